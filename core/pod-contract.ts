@@ -1,0 +1,26 @@
+/** What the operator promises a processor, and what it expects back. Custom images rely on it. */
+
+/** The pod is ready once this port accepts connections, so a processor binds it last. */
+export const PROCESSOR_PORT = 50052;
+
+/** The gRPC metadata key that carries the pod's token. */
+export const TOKEN_METADATA = 'emberpool-token';
+
+export const podEnv = {
+  /** `host:port` to serve on. */
+  listen: 'EMBERPOOL_LISTEN',
+  token: 'EMBERPOOL_TOKEN',
+  /** Streams or tasks at once. */
+  slots: 'EMBERPOOL_SLOTS',
+  /** `true`, or `false` if each slot serves one client in the pod's life. */
+  reuse: 'EMBERPOOL_REUSE',
+  /** The pool's `dataSources` as JSON. */
+  dataSources: 'EMBERPOOL_DATA_SOURCES',
+  /** A writable folder that lives as long as the pod. */
+  scratchDir: 'EMBERPOOL_SCRATCH_DIR',
+} as const;
+
+/** The variable that holds the value of a `secretKeyRef` in the data source at this index. */
+export function sourceSecretEnv(index: number, field: 'url' | 'authorization'): string {
+  return `EMBERPOOL_SOURCE_${index}_${field.toUpperCase()}`;
+}

@@ -1,0 +1,69 @@
+/** What the store holds about pools. Keys are `namespace/name`. */
+
+export interface PoolRecord {
+  namespace: string;
+  name: string;
+  /** Of the resource, so that one recreated under the same name starts clean. */
+  uid: string;
+  warm: number;
+  maxPods: number;
+  slotsPerPod: number;
+  claimTimeoutMs: number;
+  /** The pool's data sources by name, so that a job that names another is refused at once. */
+  dataSources: Record<string, 'postgres' | 'http'>;
+  /** Why the pool cannot become ready, in plain words, if so. */
+  problem?: string;
+}
+
+export interface StreamProcessorRecord {
+  namespace: string;
+  name: string;
+  uid: string;
+  /** The name of its pool, in the same namespace. */
+  pool: string;
+  /** `spec.signal`, with defaults applied. */
+  signal: unknown;
+  checkpointIntervalMs: number;
+  resumeWindowMs: number;
+  idleTimeoutMs: number;
+}
+
+/**
+ * What the operator wants of a pod. An `outdated` pod is claimed only when no `current` one has
+ * room. A `draining` pod takes no claims, and gateways move its streams away.
+ */
+export type PodStanding = 'current' | 'outdated' | 'draining';
+
+export interface PodRecord {
+  /** Never used again for another pod. */
+  name: string;
+  /** `host:port`. */
+  address: string;
+  token: string;
+  slots: number;
+  /** If false, each slot serves one client and is then gone. */
+  reuse: boolean;
+  standing: PodStanding;
+  /** Under `emberpool dev` only. */
+  pid?: number;
+}
+
+export interface PodState extends PodRecord {
+  claimed: number;
+  /** Slots that a claim could take now. */
+  free: number;
+  /** Every slot has served its one client: the pod can only be replaced. */
+  spent: boolean;
+  /** A gateway lost it or was refused by it, so it takes no claims for a while. */
+  suspect: boolean;
+}
+
+export interface PoolState {
+  pods: PodState[];
+  /** Claims that wait for a slot. */
+  waiting: number;
+}
+
+export function keyOf(resource: { namespace: string; name: string }): string {
+  return `${resource.namespace}/${resource.name}`;
+}
