@@ -1,0 +1,22 @@
+export const simulationLimits = {
+  /** Paths of a valueAtRisk or portfolioRisk. */
+  riskPaths: 1_000_000_000,
+  /** Paths of a projection, which holds candidates for five percentiles of every year at once. */
+  projectionPaths: 1_000_000,
+  /** Paths times assets times steps: about five minutes of one core. */
+  draws: 100_000_000_000,
+  /** Daily returns of a valueAtRisk, given or read from a source. */
+  returns: 100_000,
+  /** Assets of a portfolio. */
+  assets: 2000,
+  /** Rows of a correlation matrix, which must fit in a Kubernetes resource. */
+  correlatedAssets: 250,
+  /** A hundred years of calendar days. */
+  horizonDays: 36_500,
+  /** The horizon of a projection. */
+  horizonYears: 100,
+  /** Characters of a source's name, a portfolio's id or a customer's id. */
+  idLength: 253,
+  /** The size of a simulated value. Sums of larger ones could overflow. */
+  value: 1e290,
+} as const;

@@ -1,0 +1,60 @@
+import { z } from 'zod';
+import { simulationLimits as limits } from '../limits/simulations.js';
+import { correlationFault } from './correlation.js';
+import { confidence, horizonDays, riskResultFields, simulations } from './simulation-fields.js';
+
+const perAsset = (entry: z.ZodNumber) => z.array(entry).min(1).max(limits.assets);
+
+export const portfolioRiskSchema = z
+  .strictObject({
+    prices: perAsset(z.number().min(0)).describe("Each asset's price today."),
+    volatility: perAsset(z.number().min(0)).describe(
+      "The standard deviation of each asset's daily log return: 0.02 is 2% a day.",
+    ),
+    quantities: perAsset(z.number())
+      .optional()
+      .describe('Units held of each asset, negative for a short position. Unset: 1 of each.'),
+    correlation: z
+      .array(z.array(z.number()).max(limits.correlatedAssets))
+      .max(limits.correlatedAssets)
+      .optional()
+      .describe(
+        'The correlation matrix of the daily log returns. It may be singular, or rounded to two decimals or more. Unset: independent assets.',
+      ),
+    confidence: confidence(0.95),
+    horizonDays: horizonDays(252),
+    simulations: simulations(100_000, limits.riskPaths),
+  })
+  .refine((spec) => spec.volatility.length === spec.prices.length, {
+    path: ['volatility'],
+    message: 'volatility must have one entry for each price',
+  })
+  .refine((spec) => !spec.quantities || spec.quantities.length === spec.prices.length, {
+    path: ['quantities'],
+    message: 'quantities must have one entry for each price',
+  })
+  .refine((spec) => spec.simulations * spec.prices.length <= limits.draws, {
+    path: ['simulations'],
+    message: `simulations times assets must be at most ${limits.draws}`,
+  })
+  .superRefine(({ correlation, prices }, context) => {
+    // An oversized matrix is refused already, and would be slow to factor.
+    if (!correlation || correlation.length > limits.correlatedAssets) return;
+    const message = correlationFault(correlation, prices.length);
+    if (message) context.addIssue({ code: 'custom', path: ['correlation'], message });
+  })
+  .describe('Value at risk of a portfolio of assets with normal daily log returns.');
+
+export const portfolioRiskResultSchema = z.object({
+  ...riskResultFields,
+  quantileValue: z
+    .number()
+    .describe("The (1 − confidence) quantile of the portfolio's final value."),
+  correlationShrinkage: z
+    .number()
+    .optional()
+    .describe('The fraction by which correlations were moved towards 0, if rounding required it.'),
+});
+
+export type PortfolioRiskSpec = z.output<typeof portfolioRiskSchema>;
+export type PortfolioRiskResult = z.output<typeof portfolioRiskResultSchema>;
