@@ -1,0 +1,55 @@
+import { z } from 'zod';
+import type { ResourceDefinition } from './definition.js';
+import { duration } from './fields.js';
+import {
+  poolColumns,
+  poolStatusSchema,
+  processorPool,
+  processorPoolSchema,
+} from './processor-pool.js';
+import { signalSchema } from './signal.js';
+
+export const streamProcessorSchema = z.strictObject({
+  signal: signalSchema
+    .prefault({})
+    .describe('How samples are analysed. A change restarts no pod, and applies to new streams.'),
+  pool: processorPoolSchema
+    .prefault({})
+    .describe('The spec of the ProcessorPool `stream-<name>`, which this resource owns.'),
+  checkpoint: z
+    .strictObject({
+      interval: duration('10ms', '1h')
+        .default('1s')
+        .describe("How often a stream's state is stored. Chunks since then are replayed."),
+      resumeWindow: duration('1s', '168h')
+        .default('2m')
+        .describe('How long a client that lost its connection has to resume its stream.'),
+    })
+    .prefault({})
+    .describe('How streams outlive their pods and connections.'),
+  idleTimeout: duration('100ms', '168h')
+    .default('5m')
+    .describe('How long a stream may send nothing before its call is ended.'),
+});
+
+export type StreamProcessorSpec = z.output<typeof streamProcessorSchema>;
+
+export function poolNameOf(streamProcessorName: string): string {
+  return `stream-${streamProcessorName}`;
+}
+
+export const streamProcessor: ResourceDefinition = {
+  kind: 'StreamProcessor',
+  plural: 'streamprocessors',
+  shortNames: ['sp'],
+  description: 'An analysis that devices stream to, with the warm pods that run it.',
+  maxNameLength: processorPool.maxNameLength - poolNameOf('').length,
+  spec: streamProcessorSchema.describe('The analysis, its pool, and how its streams are kept.'),
+  status: poolStatusSchema,
+  columns: [
+    ...poolColumns,
+    { name: 'Rate', type: 'number', jsonPath: '.spec.signal.sampleRateHz', priority: 1 },
+    { name: 'Window', type: 'integer', jsonPath: '.spec.signal.windowSize', priority: 1 },
+  ],
+  scale: { specReplicasPath: '.spec.pool.warm', statusReplicasPath: '.status.warm' },
+};
