@@ -1,0 +1,140 @@
+import { EmberpoolError } from '../../core/errors.js';
+import type { ChannelFeatures } from '../../core/generated/emberpool/v1/features.js';
+import type { SignalSettings } from '../../core/resources/signal.js';
+import { bandPower, spectralFeatures, timeFeatures } from './features.js';
+import { designFilters, filterSample, type Section } from './filters.js';
+import { type AnalyserState, encodeSnapshot, restoreSnapshot } from './snapshot.js';
+import { Welch } from './welch.js';
+
+export interface AnalyserOptions {
+  includeSpectrum: boolean;
+  /** The state to go on from. Unset or empty: a new stream. */
+  snapshot?: Uint8Array;
+}
+
+/** One stream's deterministic state machine: samples in, features out. */
+export class Analyser {
+  private readonly includeSpectrum: boolean;
+  private readonly welch: Welch;
+  private readonly sections: Section[];
+  private readonly state: AnalyserState;
+
+  constructor(
+    private readonly settings: SignalSettings,
+    options: AnalyserOptions,
+  ) {
+    const { windowSize, channels } = settings;
+    this.includeSpectrum = options.includeSpectrum;
+    this.welch = Welch.for(settings);
+    this.sections = designFilters(settings);
+    // Samples arrive as float32, so only filtered ones need doubles.
+    const Rings = this.sections.length > 0 ? Float64Array : Float32Array;
+    this.state = {
+      rings: new Rings(windowSize * channels.length),
+      filterState: new Float64Array(2 * this.sections.length * channels.length),
+      head: 0,
+      held: 0,
+      untilResult: windowSize,
+    };
+    if (options.snapshot?.length) restoreSnapshot(settings, this.state, options.snapshot);
+  }
+
+  /**
+   * Takes samples interleaved by channel, and gives one entry for each window that they complete.
+   * A chunk that is refused changes nothing.
+   */
+  push(samples: Float32Array): ChannelFeatures[][] {
+    const { state } = this;
+    const { hopSize, channels } = this.settings;
+    checkChunk(samples, channels.length);
+    const frames = samples.length / channels.length;
+    if (hopSize === undefined) {
+      this.append(samples, 0, frames);
+      return state.untilResult === 0 ? [this.analyse()] : [];
+    }
+
+    const results: ChannelFeatures[][] = [];
+    for (let done = 0; done < frames;) {
+      const count = Math.min(frames - done, state.untilResult);
+      this.append(samples, done, count);
+      done += count;
+      if (state.untilResult === 0) {
+        results.push(this.analyse());
+        state.untilResult = hopSize;
+      }
+    }
+    return results;
+  }
+
+  snapshot(): Uint8Array {
+    return encodeSnapshot(this.settings, this.state);
+  }
+
+  private append(samples: Float32Array, firstFrame: number, frames: number): void {
+    const { state, sections } = this;
+    const { rings, filterState } = state;
+    const { windowSize } = this.settings;
+    const channels = this.settings.channels.length;
+    for (let channel = 0; channel < channels; channel++) {
+      const ring = channel * windowSize;
+      const stateOffset = 2 * sections.length * channel;
+      let head = state.head;
+      for (let frame = firstFrame; frame < firstFrame + frames; frame++) {
+        const sample = samples[frame * channels + channel]!;
+        rings[ring + head] = filterSample(sections, filterState, stateOffset, sample);
+        if (++head === windowSize) head = 0;
+      }
+    }
+    state.head = (state.head + frames) % windowSize;
+    state.held = Math.min(state.held + frames, windowSize);
+    state.untilResult = Math.max(state.untilResult - frames, 0);
+  }
+
+  private analyse(): ChannelFeatures[] {
+    const { welch } = this;
+    const { rings, head } = this.state;
+    const { channels, windowSize, sampleRateHz, bands } = this.settings;
+    const binWidthHz = welch.binWidthHz(sampleRateHz);
+    return channels.map((name, channel) => {
+      const ring = channel * windowSize;
+      welch.window.set(rings.subarray(ring + head, ring + windowSize));
+      welch.window.set(rings.subarray(ring, ring + head), windowSize - head);
+      const density = welch.density(sampleRateHz);
+      const { mean, rms, peak, crestFactor, kurtosis } = timeFeatures(welch.window);
+      const { dominantFrequencyHz, spectralCentroidHz } = spectralFeatures(density, binWidthHz);
+      return {
+        name,
+        dominantFrequencyHz,
+        bands: Object.fromEntries(
+          bands.map((band) => [band.name, bandPower(density, binWidthHz, band)]),
+        ),
+        mean,
+        rms,
+        peak,
+        crestFactor,
+        kurtosis,
+        spectralCentroidHz,
+        spectrum: this.includeSpectrum ? Array.from(density) : [],
+        binWidthHz,
+        custom: {},
+      };
+    });
+  }
+}
+
+function checkChunk(samples: Float32Array, channels: number): void {
+  if (samples.length % channels !== 0) {
+    throw new EmberpoolError(
+      'INVALID_ARGUMENT',
+      `a chunk of ${samples.length} samples does not divide into ${channels} channels`,
+    );
+  }
+  for (let i = 0; i < samples.length; i++) {
+    if (!Number.isFinite(samples[i])) {
+      throw new EmberpoolError(
+        'INVALID_ARGUMENT',
+        `sample ${i + 1} of the chunk is ${samples[i]}: samples must be finite`,
+      );
+    }
+  }
+}
