@@ -56,12 +56,15 @@ export interface PodState extends PodRecord {
   spent: boolean;
   /** A gateway lost it or was refused by it, so it takes no claims for a while. */
   suspect: boolean;
+  retired: boolean;
 }
 
 export interface PoolState {
   pods: PodState[];
   /** Claims that wait for a slot. */
   waiting: number;
+  /** Gateways that hold a lease. Dead ones' leases end only when someone publishes or renews. */
+  gateways: number;
 }
 
 export function keyOf(resource: { namespace: string; name: string }): string {

@@ -1,0 +1,116 @@
+import { channels } from './keys.js';
+import { currentLife, Script } from './script.js';
+
+/*
+ * A stream is one hash: its writer's `epoch` and `gateway`, the `revision` of the last write, and the
+ * segments under their revisions, from `first` on. A finished stream may leave only its epoch.
+ *
+ * An epoch is `life:number`. The number grows with each takeover, but Redis may forget it, so an
+ * epoch given out by this life of Redis beats any from an earlier life.
+ */
+const epochs = `${currentLife}
+local function parse(epoch)
+  local life, number = string.match(epoch, '^(%x+):(%d+)$')
+  return life, tonumber(number)
+end
+
+local function beats(epoch, other)
+  local life, number = parse(epoch)
+  local otherLife, otherNumber = parse(other)
+  if life ~= otherLife then
+    local current = currentLife()
+    if life == current or otherLife == current then return life == current end
+  end
+  return number > otherNumber
+end
+
+local function epochAfter(epoch)
+  local time = redis.call('TIME')
+  local previous = epoch and select(2, parse(epoch)) or 0
+  return string.format('%s:%.0f', currentLife(), math.max(previous + 1, time[1] * 1e6 + time[2]))
+end
+`;
+
+export type OpenReply = [state: Buffer, epoch?: Buffer, revision?: number, segments?: Buffer[]];
+
+/** Takes the stream over, or starts it if a first segment is given. */
+export const open = new Script<OpenReply>(
+  `#!lua
+${epochs}
+local META, STREAM = unpack(KEYS)
+local gateway, lifetime, firstSegment = unpack(ARGV)
+if redis.call('EXISTS', META) == 0 then return {'no-pool'} end
+local stored, writer, first, revision =
+  unpack(redis.call('HMGET', STREAM, 'epoch', 'gateway', 'first', 'revision'))
+if not first and firstSegment == '' then return {'missing'} end
+
+local epoch = epochAfter(stored)
+redis.call('HSET', STREAM, 'epoch', epoch, 'gateway', gateway)
+redis.call('PEXPIRE', STREAM, lifetime)
+if not first then
+  redis.call('HSET', STREAM, 'first', 1, 'revision', 1, 1, firstSegment)
+  return {stored and 'restarted' or 'started', epoch, 1}
+end
+
+if writer then
+  local notice = {type = 'taken-over', stream = STREAM, epoch = stored}
+  redis.call('PUBLISH', '${channels.gateway}' .. writer, cjson.encode(notice))
+end
+local segments = {}
+for index = tonumber(first), tonumber(revision) do
+  table.insert(segments, redis.call('HGET', STREAM, index) or '')
+end
+return {'resumed', epoch, tonumber(revision), segments}`,
+  'bytes',
+);
+
+/**
+ * `stale`: Redis lacks the write before this one, or has a later one, so the stream must be written
+ * whole. `fenced`: a newer call owns the stream.
+ */
+export type WriteOutcome = 'stored' | 'stale' | 'fenced';
+
+export const WRITE_ARGUMENTS = 5;
+
+/** Writes one segment to each of many streams of a pool. Gives nil if the pool is not published. */
+export const write = new Script<WriteOutcome[] | null>(`#!lua
+${epochs}
+local gateway = ARGV[1]
+
+local function writeOne(stream, epoch, revision, mode, lifetime, segment)
+  local stored, storedRevision = unpack(redis.call('HMGET', stream, 'epoch', 'revision'))
+  if stored and stored ~= epoch and not beats(epoch, stored) then return 'fenced' end
+  local step = stored == epoch and revision - storedRevision
+  if mode == 'append' then
+    if step ~= 1 then return 'stale' end
+    redis.call('HSET', stream, 'revision', revision, revision, segment)
+  else
+    -- A write that was given up for lost can still arrive, after its successor.
+    if step and step < 1 then return 'stale' end
+    redis.call('DEL', stream)
+    redis.call('HSET', stream, 'epoch', epoch, 'gateway', gateway,
+      'first', revision, 'revision', revision, revision, segment)
+  end
+  redis.call('PEXPIRE', stream, lifetime)
+  return 'stored'
+end
+
+if redis.call('EXISTS', KEYS[1]) == 0 then return nil end
+local outcomes = {}
+for index = 1, #KEYS - 1 do
+  local last = 1 + index * ${WRITE_ARGUMENTS}
+  outcomes[index] = writeOne(KEYS[index + 1], unpack(ARGV, last - ${WRITE_ARGUMENTS - 1}, last))
+end
+return outcomes`);
+
+export type Disposal = 'keep' | 'forget' | 'forget-and-fence';
+
+export const close = new Script<null>(`#!lua flags=allow-oom
+${epochs}
+local STREAM = KEYS[1]
+local epoch, disposal, lifetime = unpack(ARGV)
+local stored = redis.call('HGET', STREAM, 'epoch')
+if not stored or (stored ~= epoch and not beats(epoch, stored)) then return end
+if disposal ~= 'keep' then redis.call('DEL', STREAM) end
+if disposal == 'forget-and-fence' then redis.call('HSET', STREAM, 'epoch', epochAfter(epoch)) end
+redis.call('PEXPIRE', STREAM, lifetime)`);

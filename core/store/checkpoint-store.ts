@@ -1,0 +1,132 @@
+import { EmberpoolError } from '../errors.js';
+import { decodeCheckpoint, encodeCheckpoint, type Checkpoint } from './checkpoint-format.js';
+import * as scripts from './checkpoint-scripts.js';
+import { storeError, type Connection } from './connection.js';
+import { poolMetaKey } from './keys.js';
+
+export type WriteOutcome = scripts.WriteOutcome;
+
+/** The right to write one stream, until a newer call takes it over. */
+export interface Tenure {
+  pool: string;
+  /** From `streamKey`. */
+  key: string;
+  gateway: string;
+  epoch: string;
+  /** Whether an earlier call had this stream, and might still try to write. */
+  contested: boolean;
+  /** How long the checkpoint lasts after each write. */
+  lifetimeMs: number;
+}
+
+export interface OpenedCheckpoint {
+  tenure: Tenure;
+  revision: number;
+  resumed: boolean;
+  checkpoint: Checkpoint;
+}
+
+export interface SegmentWrite {
+  tenure: Tenure;
+  /** Grows by one with every attempt. */
+  revision: number;
+  mode: 'append' | 'replace';
+  segment: Buffer;
+  /** `failed`: the write may or may not have happened. */
+  done(outcome: WriteOutcome | 'failed'): void;
+}
+
+/** Keeps each script short, since Redis serves nobody else meanwhile. */
+const WRITES_PER_SCRIPT = 256;
+const REPLICA_WAIT_MS = 500;
+
+/** Streams' snapshots and journals. */
+export class CheckpointStore {
+  private gathered = new Map<string, SegmentWrite[]>();
+
+  constructor(
+    private readonly redis: Connection,
+    private readonly replicas: number,
+  ) {}
+
+  /** Takes a stream over. If there is none, starts it from `initial`, or else gives undefined. */
+  async open(
+    wanted: Omit<Tenure, 'epoch' | 'contested'>,
+    initial: Checkpoint | undefined,
+  ): Promise<OpenedCheckpoint | undefined> {
+    const [stateBytes, epoch, revision = 0, segments] = await scripts.open.run(
+      this.redis,
+      [poolMetaKey(wanted.pool), wanted.key],
+      [wanted.gateway, wanted.lifetimeMs, initial ? encodeCheckpoint(initial) : ''],
+    );
+    const state = stateBytes.toString();
+    if (state === 'no-pool') {
+      throw new EmberpoolError('UNAVAILABLE', `the operator has not published pool ${wanted.pool}`);
+    }
+    const checkpoint = segments ? decodeCheckpoint(segments) : initial;
+    if (!checkpoint) return undefined;
+    const tenure = { ...wanted, epoch: String(epoch), contested: state !== 'started' };
+    return { tenure, revision, checkpoint, resumed: state === 'resumed' };
+  }
+
+  /** All the writes of one turn of the event loop go together, in one script a pool. */
+  write(write: SegmentWrite): void {
+    if (this.gathered.size === 0) setImmediate(() => this.commitGathered());
+    const batch = this.gathered.get(write.tenure.pool);
+    if (batch) batch.push(write);
+    else this.gathered.set(write.tenure.pool, [write]);
+  }
+
+  /** Keeps the stream for a later call to resume. */
+  async suspend(tenure: Tenure, resumeWindowMs: number): Promise<void> {
+    await this.close(tenure, 'keep', resumeWindowMs);
+  }
+
+  /** A contested stream leaves its epoch for a while, or an older writer could bring it back. */
+  async forget(tenure: Tenure, resumeWindowMs: number): Promise<void> {
+    await this.close(tenure, tenure.contested ? 'forget-and-fence' : 'forget', resumeWindowMs);
+  }
+
+  private async close(tenure: Tenure, disposal: scripts.Disposal, ms: number): Promise<void> {
+    // The stream's last write must not come after this.
+    this.commitGathered();
+    await scripts.close.run(this.redis, [tenure.key], [tenure.epoch, disposal, ms]);
+  }
+
+  private commitGathered(): void {
+    const gathered = this.gathered;
+    this.gathered = new Map();
+    for (const writes of gathered.values()) {
+      for (let start = 0; start < writes.length; start += WRITES_PER_SCRIPT) {
+        void this.commit(writes.slice(start, start + WRITES_PER_SCRIPT));
+      }
+    }
+  }
+
+  private async commit(writes: SegmentWrite[]): Promise<void> {
+    const outcomes = await this.send(writes).catch(() => null);
+    writes.forEach((write, index) => write.done(outcomes?.[index] ?? 'failed'));
+  }
+
+  private async send(writes: SegmentWrite[]): Promise<WriteOutcome[] | null> {
+    const keys: string[] = [];
+    const args: (string | number | Buffer)[] = [];
+    for (const { tenure, revision, mode, segment } of writes) {
+      if (keys.length === 0) {
+        keys.push(poolMetaKey(tenure.pool));
+        args.push(tenure.gateway);
+      }
+      keys.push(tenure.key);
+      args.push(tenure.epoch, revision, mode, tenure.lifetimeMs, segment);
+    }
+    const written = scripts.write.run(this.redis, keys, args);
+    if (this.replicas === 0) return written;
+    const [outcomes] = await Promise.all([written, this.waitForReplicas()]);
+    return outcomes;
+  }
+
+  private async waitForReplicas(): Promise<void> {
+    const reached = await this.redis.wait(this.replicas, REPLICA_WAIT_MS);
+    if (reached < this.replicas) throw storeError(new Error('too few replicas'));
+  }
+}
