@@ -1,0 +1,975 @@
+# Generated from core/resources by `npm run generate`. Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: processorpools.emberpool.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: emberpool.dev
+  scope: Namespaced
+  names:
+    kind: ProcessorPool
+    plural: processorpools
+    singular: processorpool
+    shortNames:
+      - pool
+      - pools
+    categories:
+      - emberpool
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+        scale:
+          specReplicasPath: .spec.warm
+          statusReplicasPath: .status.warm
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Pods
+          type: integer
+          jsonPath: .status.pods
+        - name: Warm
+          type: integer
+          jsonPath: .status.warm
+        - name: Claimed
+          type: integer
+          jsonPath: .status.claimed
+        - name: Waiting
+          type: integer
+          jsonPath: .status.waiting
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: A pool of processor pods, kept running ahead of demand.
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+              properties:
+                name:
+                  type: string
+                  maxLength: 63
+            spec:
+              type: object
+              properties:
+                warm:
+                  default: 2
+                  description: How many pods' worth of free slots to keep ahead of demand. 0 scales to zero.
+                  type: integer
+                  minimum: 0
+                  maximum: 10000
+                maxPods:
+                  default: 20
+                  description: The most pods in the pool. A rollout may add a tenth more, rounded up.
+                  type: integer
+                  minimum: 1
+                  maximum: 10000
+                slotsPerPod:
+                  default: 1
+                  description: How many streams or tasks one pod serves at once.
+                  type: integer
+                  minimum: 1
+                  maximum: 10000
+                reusePods:
+                  description: "If false, each slot serves one client, and a pod whose slots are used up is replaced.
+                    Unset: false under a StreamProcessor with one slot a pod, otherwise true."
+                  type: boolean
+                claimTimeout:
+                  default: 30s
+                  description: How long a client waits for a slot while the pool grows.
+                  type: string
+                  maxLength: 48
+                  pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                  x-kubernetes-validations:
+                    - rule: duration(self) >= duration('1ms') && duration(self) <= duration('1h')
+                      message: must be from 1ms to 1h
+                scaleDownDelay:
+                  default: 30s
+                  description: How long the pool has more pods than it needs before it shrinks.
+                  type: string
+                  maxLength: 48
+                  pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                  x-kubernetes-validations:
+                    - rule: duration(self) >= duration('0s') && duration(self) <= duration('24h')
+                      message: must be from 0s to 24h
+                template:
+                  default: {}
+                  description: A pod template, merged over the built-in one, whose container is named `processor`. A
+                    change replaces the pods and moves their streams. `emberpool dev` takes only
+                    `env`.
+                  type: object
+                  x-kubernetes-preserve-unknown-fields: true
+                dataSources:
+                  default: []
+                  description: The databases and services that jobs on this pool may read.
+                  maxItems: 32
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        minLength: 1
+                        maxLength: 128
+                        description: The name by which jobs refer to this source.
+                      postgres:
+                        description: A PostgreSQL database.
+                        type: object
+                        properties:
+                          urlFrom:
+                            description: Where the connection URL is kept.
+                            type: object
+                            properties:
+                              secretKeyRef:
+                                type: object
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                    description: The name of the Secret.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: The key within the Secret.
+                                required:
+                                  - name
+                                  - key
+                                description: A key of a Secret in the pool's namespace.
+                            required:
+                              - secretKeyRef
+                          tables:
+                            minItems: 1
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 128
+                            description: The tables and views that jobs may read, as `table` or `schema.table`.
+                          statementTimeout:
+                            default: 5m
+                            description: How long one query may run.
+                            type: string
+                            maxLength: 48
+                            pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                            x-kubernetes-validations:
+                              - rule: duration(self) >= duration('1ms') && duration(self) <= duration('24h')
+                                message: must be from 1ms to 24h
+                        required:
+                          - tables
+                        x-kubernetes-validations:
+                          - rule: has(self.urlFrom)
+                            message: give urlFrom (or, under `emberpool dev` only, url in its place)
+                      http:
+                        description: An HTTP service that answers in JSON.
+                        type: object
+                        properties:
+                          url:
+                            description: The base URL of the service.
+                            type: string
+                            minLength: 1
+                            maxLength: 2048
+                            pattern: "^https?:\\/\\/[^ /?#@]+([/?][^ #]*)?$"
+                          urlFrom:
+                            description: Where the base URL is kept, in place of `url`.
+                            type: object
+                            properties:
+                              secretKeyRef:
+                                type: object
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                    description: The name of the Secret.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: The key within the Secret.
+                                required:
+                                  - name
+                                  - key
+                                description: A key of a Secret in the pool's namespace.
+                            required:
+                              - secretKeyRef
+                          authorizationFrom:
+                            description: Where the whole Authorization header is kept, such as `Bearer abc`.
+                            type: object
+                            properties:
+                              secretKeyRef:
+                                type: object
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                    description: The name of the Secret.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: The key within the Secret.
+                                required:
+                                  - name
+                                  - key
+                                description: A key of a Secret in the pool's namespace.
+                            required:
+                              - secretKeyRef
+                          cacheTtl:
+                            default: 1h
+                            description: How long a pod reuses an answer. `0s` turns the cache off.
+                            type: string
+                            maxLength: 48
+                            pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                            x-kubernetes-validations:
+                              - rule: duration(self) >= duration('0s') && duration(self) <= duration('720h')
+                                message: must be from 0s to 720h
+                          fields:
+                            default: {}
+                            description: For each of our field names, the name that this service uses instead.
+                            type: object
+                            maxProperties: 32
+                            additionalProperties:
+                              type: string
+                              minLength: 1
+                              maxLength: 128
+                        x-kubernetes-validations:
+                          - rule: "[has(self.url), has(self.urlFrom)].exists_one(given, given)"
+                            message: give exactly one of url, urlFrom
+                    required:
+                      - name
+                    x-kubernetes-validations:
+                      - rule: "[has(self.postgres), has(self.http)].exists_one(given, given)"
+                        message: give exactly one of postgres, http
+                  x-kubernetes-validations:
+                    - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                      message: each name may be used only once
+              x-kubernetes-validations:
+                - rule: self.warm <= self.maxPods
+                  message: warm must not exceed maxPods
+                  fieldPath: .warm
+              description: The size of the pool, and what its pods are like.
+              default:
+                warm: 2
+                maxPods: 20
+                slotsPerPod: 1
+                claimTimeout: 30s
+                scaleDownDelay: 30s
+                template: {}
+                dataSources: []
+            status:
+              description: What the operator last saw.
+              type: object
+              properties:
+                observedGeneration:
+                  type: integer
+                  description: The generation of the spec that this status describes.
+                pods:
+                  type: integer
+                  description: Pods that are starting or ready.
+                readyPods:
+                  type: integer
+                  description: Pods that are ready.
+                outdatedPods:
+                  type: integer
+                  description: Pods that a rollout has yet to replace.
+                warm:
+                  type: integer
+                  description: Whole pods' worth of free slots.
+                claimed:
+                  type: integer
+                  description: Slots that hold a stream or a task.
+                waiting:
+                  type: integer
+                  description: Clients that wait for a slot.
+                conditions:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: Why, as one stable word for programs.
+                      message:
+                        type: string
+                        description: Why, in plain words.
+                      observedGeneration:
+                        description: The generation that it was judged from.
+                        type: integer
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When `status` last changed.
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  description: "`Ready`, `Reconciling` and `Stalled`."
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: streamprocessors.emberpool.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: emberpool.dev
+  scope: Namespaced
+  names:
+    kind: StreamProcessor
+    plural: streamprocessors
+    singular: streamprocessor
+    shortNames:
+      - sp
+    categories:
+      - emberpool
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+        scale:
+          specReplicasPath: .spec.pool.warm
+          statusReplicasPath: .status.warm
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Pods
+          type: integer
+          jsonPath: .status.pods
+        - name: Warm
+          type: integer
+          jsonPath: .status.warm
+        - name: Claimed
+          type: integer
+          jsonPath: .status.claimed
+        - name: Waiting
+          type: integer
+          jsonPath: .status.waiting
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Rate
+          type: number
+          jsonPath: .spec.signal.sampleRateHz
+          priority: 1
+        - name: Window
+          type: integer
+          jsonPath: .spec.signal.windowSize
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: An analysis that devices stream to, with the warm pods that run it.
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+              properties:
+                name:
+                  type: string
+                  maxLength: 56
+            spec:
+              type: object
+              properties:
+                signal:
+                  description: How samples are analysed. A change restarts no pod, and applies to new streams.
+                  default:
+                    sampleRateHz: 200
+                    windowSize: 512
+                    window: hann
+                    detrend: constant
+                    channels:
+                      - value
+                    filters: []
+                    bands:
+                      - name: alpha
+                        lowHz: 5
+                        highHz: 15
+                  type: object
+                  properties:
+                    sampleRateHz:
+                      default: 200
+                      description: Samples a second in each channel. A device may name its own rate.
+                      type: number
+                      exclusiveMinimum: true
+                      maximum: 1000000000
+                      minimum: 0
+                    windowSize:
+                      default: 512
+                      description: Samples of each channel that one result describes. Any length will do.
+                      type: integer
+                      minimum: 2
+                      maximum: 1048576
+                    hopSize:
+                      description: "Samples between results. Unset: one result a chunk, over the newest window."
+                      type: integer
+                      minimum: 1
+                      maximum: 1048576
+                    segmentSize:
+                      description: "Samples in each of Welch's segments (`nperseg`). Unset: the whole window."
+                      type: integer
+                      minimum: 2
+                      maximum: 1048576
+                    segmentOverlap:
+                      description: "Samples that neighbouring segments share (`noverlap`). Unset: half a segment."
+                      type: integer
+                      minimum: 0
+                      maximum: 1048576
+                    window:
+                      default: hann
+                      description: The taper of each segment, in its periodic form, as in SciPy's `welch`.
+                      type: string
+                      enum:
+                        - hann
+                        - hamming
+                        - blackman
+                        - flattop
+                        - boxcar
+                    detrend:
+                      default: constant
+                      description: What is removed from each segment. SciPy removes the mean (`constant`); MATLAB's
+                        `pwelch` removes nothing (`none`), so its lowest bins differ.
+                      type: string
+                      enum:
+                        - constant
+                        - linear
+                        - none
+                    channels:
+                      default:
+                        - value
+                      description: 'The names of the channels, in the order in which samples are interleaved. A device may
+                        name its own. Quote "y" and "n": YAML 1.1 reads them as true and false.'
+                      minItems: 1
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 128
+                      x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, a == b))
+                          message: each name may be used only once
+                    filters:
+                      default: []
+                      description: Causal filters, applied in order to each channel, from zero state.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          type:
+                            type: string
+                            enum:
+                              - lowpass
+                              - highpass
+                              - bandpass
+                              - notch
+                            description: The kind of filter.
+                          order:
+                            description: "The Butterworth order, as SciPy's `butter` takes it. Unset: 4."
+                            type: integer
+                            minimum: 1
+                            maximum: 16
+                          cutoffHz:
+                            type: number
+                            exclusiveMinimum: true
+                            description: Where the gain has fallen by 3 dB, in hertz.
+                            minimum: 0
+                          lowHz:
+                            type: number
+                            exclusiveMinimum: true
+                            description: The lower edge of the pass band, in hertz.
+                            minimum: 0
+                          highHz:
+                            type: number
+                            exclusiveMinimum: true
+                            description: The upper edge of the pass band, in hertz.
+                            minimum: 0
+                          frequencyHz:
+                            type: number
+                            exclusiveMinimum: true
+                            description: The frequency to remove, in hertz.
+                            minimum: 0
+                          quality:
+                            description: "The frequency divided by the notch's width, as in SciPy's `iirnotch`. Unset: 30."
+                            type: number
+                            exclusiveMinimum: true
+                            minimum: 0
+                        required:
+                          - type
+                        x-kubernetes-validations:
+                          - rule: "!(self.type in ['lowpass', 'highpass']) || (has(self.cutoffHz) && !has(self.lowHz) &&
+                              !has(self.highHz) && !has(self.frequencyHz) && !has(self.quality))"
+                            message: lowpass or highpass takes cutoffHz, optionally order, and no more
+                          - rule: "!(self.type in ['bandpass']) || (has(self.lowHz) && has(self.highHz) && !has(self.cutoffHz)
+                              && !has(self.frequencyHz) && !has(self.quality))"
+                            message: bandpass takes lowHz, highHz, optionally order, and no more
+                          - rule: "!(self.type in ['bandpass']) || !(has(self.lowHz) && has(self.highHz) && !has(self.cutoffHz)
+                              && !has(self.frequencyHz) && !has(self.quality)) || (self.lowHz <
+                              self.highHz)"
+                            message: lowHz must be below highHz
+                            fieldPath: .lowHz
+                          - rule: "!(self.type in ['notch']) || (has(self.frequencyHz) && !has(self.order) &&
+                              !has(self.cutoffHz) && !has(self.lowHz) && !has(self.highHz))"
+                            message: notch takes frequencyHz, optionally quality, and no more
+                    bands:
+                      description: The frequency bands whose power each result gives.
+                      default:
+                        - name: alpha
+                          lowHz: 5
+                          highHz: 15
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            minLength: 1
+                            maxLength: 128
+                            description: The name of this band's power in each result.
+                          lowHz:
+                            type: number
+                            minimum: 0
+                            description: The lower edge, in hertz, inclusive.
+                          highHz:
+                            type: number
+                            exclusiveMinimum: true
+                            description: The upper edge, in hertz, inclusive.
+                            minimum: 0
+                        required:
+                          - name
+                          - lowHz
+                          - highHz
+                        x-kubernetes-validations:
+                          - rule: self.lowHz < self.highHz
+                            message: lowHz must be below highHz
+                            fieldPath: .lowHz
+                      x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                          message: each name may be used only once
+                    parameters:
+                      description: Passed to a custom processor as they are. The built-in one ignores them.
+                      type: object
+                      maxProperties: 64
+                      additionalProperties:
+                        type: string
+                        maxLength: 4096
+                  x-kubernetes-validations:
+                    - rule: "(has(self.segmentSize) ? self.segmentSize : self.windowSize) <= self.windowSize"
+                      message: segmentSize must not exceed windowSize
+                      fieldPath: .segmentSize
+                    - rule: "(has(self.segmentOverlap) ? self.segmentOverlap : (has(self.segmentSize) ? self.segmentSize :
+                        self.windowSize) / 2) < (has(self.segmentSize) ? self.segmentSize :
+                        self.windowSize)"
+                      message: segmentOverlap must be shorter than a segment
+                      fieldPath: .segmentOverlap
+                    - rule: self.bands.all(band, band.highHz * 2.0 <= self.sampleRateHz)
+                      message: no band may reach above the Nyquist frequency, which is half of sampleRateHz
+                      fieldPath: .bands
+                    - rule: "self.filters.all(f, (has(f.frequencyHz) ? f.frequencyHz : has(f.highHz) ? f.highHz :
+                        has(f.cutoffHz) ? f.cutoffHz : 0.0) * 2.0 < self.sampleRateHz)"
+                      message: every filter must lie below the Nyquist frequency, which is half of sampleRateHz
+                      fieldPath: .filters
+                    - rule: self.filters.all(f, !has(f.frequencyHz) || !has(f.quality) || f.frequencyHz / f.quality * 2.0
+                        < self.sampleRateHz)
+                      message: a notch's width, frequencyHz / quality, must be below half of sampleRateHz
+                      fieldPath: .filters
+                    - rule: self.windowSize * size(self.channels) <= 2097152
+                      message: windowSize times the number of channels must not exceed 2097152
+                      fieldPath: .windowSize
+                    - rule: "(has(self.segmentOverlap) ? self.segmentOverlap : (has(self.segmentSize) ? self.segmentSize :
+                        self.windowSize) / 2) >= (has(self.segmentSize) ? self.segmentSize :
+                        self.windowSize) || (self.windowSize - (has(self.segmentOverlap) ?
+                        self.segmentOverlap : (has(self.segmentSize) ? self.segmentSize :
+                        self.windowSize) / 2)) / ((has(self.segmentSize) ? self.segmentSize :
+                        self.windowSize) - (has(self.segmentOverlap) ? self.segmentOverlap :
+                        (has(self.segmentSize) ? self.segmentSize : self.windowSize) / 2)) *
+                        (has(self.segmentSize) ? self.segmentSize : self.windowSize) *
+                        size(self.channels) <= 16777216"
+                      message: "the segments of one window must not exceed 16777216 samples over all channels: overlap
+                        them less"
+                      fieldPath: .segmentOverlap
+                pool:
+                  description: The spec of the ProcessorPool `stream-<name>`, which this resource owns.
+                  default:
+                    warm: 2
+                    maxPods: 20
+                    slotsPerPod: 1
+                    claimTimeout: 30s
+                    scaleDownDelay: 30s
+                    template: {}
+                    dataSources: []
+                  type: object
+                  properties:
+                    warm:
+                      default: 2
+                      description: How many pods' worth of free slots to keep ahead of demand. 0 scales to zero.
+                      type: integer
+                      minimum: 0
+                      maximum: 10000
+                    maxPods:
+                      default: 20
+                      description: The most pods in the pool. A rollout may add a tenth more, rounded up.
+                      type: integer
+                      minimum: 1
+                      maximum: 10000
+                    slotsPerPod:
+                      default: 1
+                      description: How many streams or tasks one pod serves at once.
+                      type: integer
+                      minimum: 1
+                      maximum: 10000
+                    reusePods:
+                      description: "If false, each slot serves one client, and a pod whose slots are used up is replaced.
+                        Unset: false under a StreamProcessor with one slot a pod, otherwise true."
+                      type: boolean
+                    claimTimeout:
+                      default: 30s
+                      description: How long a client waits for a slot while the pool grows.
+                      type: string
+                      maxLength: 48
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1ms') && duration(self) <= duration('1h')
+                          message: must be from 1ms to 1h
+                    scaleDownDelay:
+                      default: 30s
+                      description: How long the pool has more pods than it needs before it shrinks.
+                      type: string
+                      maxLength: 48
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('0s') && duration(self) <= duration('24h')
+                          message: must be from 0s to 24h
+                    template:
+                      default: {}
+                      description: A pod template, merged over the built-in one, whose container is named `processor`. A
+                        change replaces the pods and moves their streams. `emberpool dev` takes only
+                        `env`.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    dataSources:
+                      default: []
+                      description: The databases and services that jobs on this pool may read.
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            minLength: 1
+                            maxLength: 128
+                            description: The name by which jobs refer to this source.
+                          postgres:
+                            description: A PostgreSQL database.
+                            type: object
+                            properties:
+                              urlFrom:
+                                description: Where the connection URL is kept.
+                                type: object
+                                properties:
+                                  secretKeyRef:
+                                    type: object
+                                    properties:
+                                      name:
+                                        type: string
+                                        maxLength: 253
+                                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                        description: The name of the Secret.
+                                      key:
+                                        type: string
+                                        maxLength: 253
+                                        pattern: ^[-._a-zA-Z0-9]+$
+                                        description: The key within the Secret.
+                                    required:
+                                      - name
+                                      - key
+                                    description: A key of a Secret in the pool's namespace.
+                                required:
+                                  - secretKeyRef
+                              tables:
+                                minItems: 1
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 128
+                                description: The tables and views that jobs may read, as `table` or `schema.table`.
+                              statementTimeout:
+                                default: 5m
+                                description: How long one query may run.
+                                type: string
+                                maxLength: 48
+                                pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                                x-kubernetes-validations:
+                                  - rule: duration(self) >= duration('1ms') && duration(self) <= duration('24h')
+                                    message: must be from 1ms to 24h
+                            required:
+                              - tables
+                            x-kubernetes-validations:
+                              - rule: has(self.urlFrom)
+                                message: give urlFrom (or, under `emberpool dev` only, url in its place)
+                          http:
+                            description: An HTTP service that answers in JSON.
+                            type: object
+                            properties:
+                              url:
+                                description: The base URL of the service.
+                                type: string
+                                minLength: 1
+                                maxLength: 2048
+                                pattern: "^https?:\\/\\/[^ /?#@]+([/?][^ #]*)?$"
+                              urlFrom:
+                                description: Where the base URL is kept, in place of `url`.
+                                type: object
+                                properties:
+                                  secretKeyRef:
+                                    type: object
+                                    properties:
+                                      name:
+                                        type: string
+                                        maxLength: 253
+                                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                        description: The name of the Secret.
+                                      key:
+                                        type: string
+                                        maxLength: 253
+                                        pattern: ^[-._a-zA-Z0-9]+$
+                                        description: The key within the Secret.
+                                    required:
+                                      - name
+                                      - key
+                                    description: A key of a Secret in the pool's namespace.
+                                required:
+                                  - secretKeyRef
+                              authorizationFrom:
+                                description: Where the whole Authorization header is kept, such as `Bearer abc`.
+                                type: object
+                                properties:
+                                  secretKeyRef:
+                                    type: object
+                                    properties:
+                                      name:
+                                        type: string
+                                        maxLength: 253
+                                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                        description: The name of the Secret.
+                                      key:
+                                        type: string
+                                        maxLength: 253
+                                        pattern: ^[-._a-zA-Z0-9]+$
+                                        description: The key within the Secret.
+                                    required:
+                                      - name
+                                      - key
+                                    description: A key of a Secret in the pool's namespace.
+                                required:
+                                  - secretKeyRef
+                              cacheTtl:
+                                default: 1h
+                                description: How long a pod reuses an answer. `0s` turns the cache off.
+                                type: string
+                                maxLength: 48
+                                pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                                x-kubernetes-validations:
+                                  - rule: duration(self) >= duration('0s') && duration(self) <= duration('720h')
+                                    message: must be from 0s to 720h
+                              fields:
+                                default: {}
+                                description: For each of our field names, the name that this service uses instead.
+                                type: object
+                                maxProperties: 32
+                                additionalProperties:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 128
+                            x-kubernetes-validations:
+                              - rule: "[has(self.url), has(self.urlFrom)].exists_one(given, given)"
+                                message: give exactly one of url, urlFrom
+                        required:
+                          - name
+                        x-kubernetes-validations:
+                          - rule: "[has(self.postgres), has(self.http)].exists_one(given, given)"
+                            message: give exactly one of postgres, http
+                      x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                          message: each name may be used only once
+                  x-kubernetes-validations:
+                    - rule: self.warm <= self.maxPods
+                      message: warm must not exceed maxPods
+                      fieldPath: .warm
+                checkpoint:
+                  description: How streams outlive their pods and connections.
+                  default:
+                    interval: 1s
+                    resumeWindow: 2m
+                  type: object
+                  properties:
+                    interval:
+                      default: 1s
+                      description: How often a stream's state is stored. Chunks since then are replayed.
+                      type: string
+                      maxLength: 48
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('10ms') && duration(self) <= duration('1h')
+                          message: must be from 10ms to 1h
+                    resumeWindow:
+                      default: 2m
+                      description: How long a client that lost its connection has to resume its stream.
+                      type: string
+                      maxLength: 48
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
+                          message: must be from 1s to 168h
+                idleTimeout:
+                  default: 5m
+                  description: How long a stream may send nothing before its call is ended.
+                  type: string
+                  maxLength: 48
+                  pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                  x-kubernetes-validations:
+                    - rule: duration(self) >= duration('100ms') && duration(self) <= duration('168h')
+                      message: must be from 100ms to 168h
+              description: The analysis, its pool, and how its streams are kept.
+              default:
+                signal:
+                  sampleRateHz: 200
+                  windowSize: 512
+                  window: hann
+                  detrend: constant
+                  channels:
+                    - value
+                  filters: []
+                  bands:
+                    - name: alpha
+                      lowHz: 5
+                      highHz: 15
+                pool:
+                  warm: 2
+                  maxPods: 20
+                  slotsPerPod: 1
+                  claimTimeout: 30s
+                  scaleDownDelay: 30s
+                  template: {}
+                  dataSources: []
+                checkpoint:
+                  interval: 1s
+                  resumeWindow: 2m
+                idleTimeout: 5m
+            status:
+              description: What the operator last saw.
+              type: object
+              properties:
+                observedGeneration:
+                  type: integer
+                  description: The generation of the spec that this status describes.
+                pods:
+                  type: integer
+                  description: Pods that are starting or ready.
+                readyPods:
+                  type: integer
+                  description: Pods that are ready.
+                outdatedPods:
+                  type: integer
+                  description: Pods that a rollout has yet to replace.
+                warm:
+                  type: integer
+                  description: Whole pods' worth of free slots.
+                claimed:
+                  type: integer
+                  description: Slots that hold a stream or a task.
+                waiting:
+                  type: integer
+                  description: Clients that wait for a slot.
+                conditions:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: Why, as one stable word for programs.
+                      message:
+                        type: string
+                        description: Why, in plain words.
+                      observedGeneration:
+                        description: The generation that it was judged from.
+                        type: integer
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When `status` last changed.
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  description: "`Ready`, `Reconciling` and `Stalled`."
