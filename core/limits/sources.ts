@@ -31,8 +31,6 @@ export const postgresLimits = {
   cancelTimeoutMs: 2000,
   /** Rows in one batch of a streamed result. */
   batchRows: 1000,
-  /** What is read from the socket before the consumer has to catch up. */
-  readAheadBytes: 256 * KIB,
   /** One row of a result. */
   rowBytes: 8 * MIB,
   /** Rows of a result that is held in memory rather than streamed. */

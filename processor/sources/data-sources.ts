@@ -1,9 +1,32 @@
 import type { Pool } from 'pg';
 
+export interface Sql {
+  text: string;
+  values: unknown[];
+  /** Gives each value as PostgreSQL wrote it, so that it can be sent back without loss. */
+  asText?: boolean;
+}
+
+/**
+ * `query` and `stream` run one statement in a read-only transaction, in UTC, under the source's
+ * timeout. Values come ready for JSON (see postgres/values.ts). Every failure is an EmberpoolError,
+ * which is UNAVAILABLE only where another try may help.
+ */
 export interface PostgresSource {
+  /** Bare connections, with none of the above. */
   pool: Pool;
   /** The tables and views that jobs may read. */
   tables: string[];
+  /** The quoted SQL name of a declared table. Any other throws PERMISSION_DENIED. */
+  table(name: string): string;
+  /** For a result that fits in memory. */
+  query<Row = Record<string, unknown>>(
+    text: string,
+    values: unknown[],
+    signal: AbortSignal,
+  ): Promise<Row[]>;
+  /** Batches of rows as arrays, read only as fast as they are taken. Leaving early cancels. */
+  stream(sql: Sql, signal: AbortSignal): AsyncIterable<unknown[][]>;
 }
 
 export interface HttpSource {
