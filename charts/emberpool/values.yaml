@@ -1,0 +1,205 @@
+# This file is the source of values.schema.json and README.md: run `npx tsx charts/generate.ts`.
+# A key's comment is its description, and an `@schema` line adds JSON Schema keywords.
+
+# The one image of the operator, the gateway and the processors.
+image:
+  # Where you pushed the image.
+  repository: emberpool
+  # Empty: the chart's `appVersion`.
+  # @schema {type: [string, integer]}
+  tag: ''
+  # When nodes pull it.
+  # @schema {enum: [Always, IfNotPresent, Never]}
+  pullPolicy: IfNotPresent
+
+# Pull secrets for every pod, as `{name}`. Each namespace with pools needs its own copies.
+imagePullSecrets: []
+# The node selector of every pod whose component sets none.
+nodeSelector: {}
+# The tolerations of every pod whose component sets none.
+tolerations: []
+# What every pod listens on. Use `::` where pods have IPv6 addresses.
+# @schema {enum: [0.0.0.0, '::']}
+listenAddress: 0.0.0.0
+
+# API keys.
+auth:
+  # If false, anyone who reaches the gateway is served.
+  enabled: true
+  # A Secret that holds a YAML list of `{name, key, namespaces?}`. Empty: one key is generated.
+  existingSecret: ''
+  # The entry of that Secret that holds the list.
+  secretKey: keys.yaml
+
+# A StreamProcessor and a ProcessorPool named `default`, in the release's namespace.
+defaults:
+  # Whether each install and upgrade applies them.
+  enabled: true
+  # The StreamProcessor's spec. Fields that are not named here keep your own edits.
+  streamProcessor: {}
+  # The ProcessorPool's spec, likewise.
+  processorPool: {}
+
+# The pods that compute.
+processor:
+  # A pod template for all pools, over the built-in one and under each pool's own.
+  template: {}
+
+# The operator.
+operator:
+  # One leads and the others stand by. With 0, streams still run on the pods that exist.
+  # @schema {minimum: 0}
+  replicas: 2
+  # The namespaces to look after, with the release's own added for `defaults`. Empty: all.
+  # @schema {items: {type: string, minLength: 1}}
+  namespaces: []
+  # How much to log.
+  # @schema {enum: [debug, info, warn, error]}
+  logLevel: info
+  # Requests and limits.
+  resources:
+    requests: { cpu: 50m, memory: 192Mi }
+    limits: { cpu: '1', memory: 512Mi }
+  # Replaces the top-level `nodeSelector`.
+  nodeSelector: {}
+  # Replaces the top-level `tolerations`.
+  tolerations: []
+  # The pods' affinity.
+  affinity: {}
+  # The pods' PriorityClass.
+  priorityClassName: ''
+  # More labels for the pods.
+  podLabels: {}
+  # Annotations for the pods.
+  podAnnotations: {}
+  # More environment variables.
+  extraEnv: []
+  # More volumes.
+  extraVolumes: []
+  # Where to mount them.
+  extraVolumeMounts: []
+
+# The gateway, which clients talk to.
+gateway:
+  # How many, unless `autoscaling` is on.
+  # @schema {minimum: 0}
+  replicas: 2
+  # How much to log.
+  # @schema {enum: [debug, info, warn, error]}
+  logLevel: info
+  # Requests and limits.
+  resources:
+    requests: { cpu: 100m, memory: 192Mi }
+    limits: { cpu: '2', memory: 1Gi }
+  # Replaces the top-level `nodeSelector`.
+  nodeSelector: {}
+  # Replaces the top-level `tolerations`.
+  tolerations: []
+  # The pods' affinity.
+  affinity: {}
+  # The pods' PriorityClass.
+  priorityClassName: ''
+  # More labels for the pods.
+  podLabels: {}
+  # Annotations for the pods.
+  podAnnotations: {}
+  # More environment variables. Every flag of `emberpool gateway` has one.
+  extraEnv: []
+  # More volumes.
+  extraVolumes: []
+  # Where to mount them.
+  extraVolumeMounts: []
+  # The Service, with gRPC on port 50051 and HTTP on 8080.
+  service:
+    # How it is exposed.
+    # @schema {enum: [ClusterIP, NodePort, LoadBalancer]}
+    type: ClusterIP
+    # Its annotations.
+    annotations: {}
+  # A HorizontalPodAutoscaler.
+  autoscaling:
+    # Whether to make one. It needs the metrics API.
+    enabled: false
+    # The fewest gateways.
+    # @schema {minimum: 1}
+    minReplicas: 2
+    # The most gateways.
+    # @schema {minimum: 1}
+    maxReplicas: 10
+    # The CPU to aim at for each, which is one thread for the most part.
+    targetCpu: 600m
+  # An Ingress for gRPC.
+  ingress:
+    # Whether to make one.
+    enabled: false
+    # Its IngressClass. Empty: the cluster's default.
+    className: ''
+    # The host name that clients use.
+    host: ''
+    # The Secret with that host's certificate. Most controllers serve gRPC only over TLS.
+    tlsSecret: ''
+    # Its annotations. These suit ingress-nginx.
+    annotations:
+      nginx.ingress.kubernetes.io/backend-protocol: GRPC
+      nginx.ingress.kubernetes.io/proxy-body-size: '0'
+      nginx.ingress.kubernetes.io/proxy-read-timeout: '3600'
+      nginx.ingress.kubernetes.io/proxy-send-timeout: '3600'
+  # A GRPCRoute of the Gateway API.
+  grpcRoute:
+    # Whether to make one.
+    enabled: false
+    # The Gateways that it attaches to.
+    parentRefs: []
+    # The host names that clients use.
+    hostnames: []
+
+# The store of claims, checkpoints and jobs.
+redis:
+  # Whether to run a Redis in the release. `existingSecret` turns it off too.
+  enabled: true
+  # A Secret whose `url` names an outside Redis: `redis://`, `rediss://` or `redis+sentinel://`.
+  existingSecret: ''
+  # A Secret whose `ca.crt` signed that Redis's certificate, if no public authority did.
+  caSecret: ''
+  # The bundled Redis's image: Redis 7 or later, or Valkey.
+  image:
+    # Its repository.
+    repository: docker.io/library/redis
+    # Its tag.
+    # @schema {type: [string, integer]}
+    tag: 7.2-alpine
+    # When nodes pull it.
+    # @schema {enum: [Always, IfNotPresent, Never]}
+    pullPolicy: IfNotPresent
+  # Past this, Redis refuses writes. Keep it near half of the memory limit.
+  maxMemory: 512mb
+  # Its volume, which an uninstall leaves.
+  persistence:
+    # If false, the data goes when the pod does.
+    enabled: true
+    # The size of the claim.
+    size: 4Gi
+    # Its StorageClass. Empty: the cluster's default.
+    storageClass: ''
+  # Its user and group. On OpenShift, set each to null.
+  podSecurityContext: { runAsUser: 999, runAsGroup: 999, fsGroup: 999 }
+  # Requests and limits.
+  resources:
+    requests: { cpu: 100m, memory: 256Mi }
+    limits: { cpu: '2', memory: 1Gi }
+  # Replaces the top-level `nodeSelector`.
+  nodeSelector: {}
+  # Replaces the top-level `tolerations`.
+  tolerations: []
+  # The pod's affinity.
+  affinity: {}
+  # The pod's PriorityClass.
+  priorityClassName: ''
+
+# Lets only gateways reach processors, and only gateways and the operator reach the bundled Redis.
+networkPolicy:
+  # Whether to make the policies.
+  enabled: true
+  # Namespaces with pools to protect, besides the release's and `operator.namespaces`.
+  # @schema {items: {type: string, minLength: 1}}
+  namespaces: []

@@ -1,0 +1,129 @@
+import type { V1Container, V1EnvVar, V1PodTemplateSpec } from '@kubernetes/client-node';
+import { podEnv, PROCESSOR_PORT, sourceSecretEnv } from '../../core/pod-contract.js';
+import type { DataSource } from '../../core/resources/data-source.js';
+import { processorPoolSchema } from '../../core/resources/processor-pool.js';
+import type { PodOrder, Resource } from '../runtime.js';
+import { isFields, mergeTemplate, type Fields } from './merge-template.js';
+import { ownedBy } from './objects.js';
+
+export const CONTAINER = 'processor';
+const SCRATCH_DIR = '/tmp';
+
+export const podLabels = {
+  pool: 'emberpool.dev/pool',
+  templateHash: 'emberpool.dev/template-hash',
+  busy: 'emberpool.dev/busy',
+} as const;
+
+/** What an installation gives to all of its processor pods. */
+export interface PodDefaults {
+  image: string;
+  ipv6: boolean;
+  /** They lie between the built-in template and a pool's. */
+  templates: Fields[];
+}
+
+/** Without the annotation, the scratch volume would stop the cluster autoscaler from evicting. */
+export function busyMarks(busy: boolean): Record<'labels' | 'annotations', Record<string, string>> {
+  return {
+    labels: { [podLabels.busy]: String(busy) },
+    annotations: { 'cluster-autoscaler.kubernetes.io/safe-to-evict': String(!busy) },
+  };
+}
+
+/** Four layers, each over the last: built in, the installation's, the pool's, and the fixed. */
+export function buildPod(pool: Resource, order: PodOrder, defaults: PodDefaults): Fields {
+  const spec = processorPoolSchema.parse(pool.spec);
+  const env = [
+    variable(podEnv.listen, `${defaults.ipv6 ? '[::]' : '0.0.0.0'}:${PROCESSOR_PORT}`),
+    variable(podEnv.token, order.token),
+    variable(podEnv.slots, String(spec.slotsPerPod)),
+    variable(podEnv.reuse, String(spec.reusePods ?? true)),
+    variable(podEnv.scratchDir, SCRATCH_DIR),
+    variable(podEnv.dataSources, JSON.stringify(spec.dataSources)),
+    ...spec.dataSources.flatMap(secretVariables),
+  ];
+  const layers: object[] = [
+    builtIn(defaults.image),
+    ...defaults.templates,
+    spec.template,
+    fixed(pool, order, env),
+  ];
+  const template = layers.reduce<Fields>(mergeTemplate, {});
+  const { labels, annotations } = isFields(template.metadata) ? template.metadata : {};
+  return {
+    apiVersion: 'v1',
+    kind: 'Pod',
+    metadata: {
+      namespace: pool.namespace,
+      name: order.name,
+      ownerReferences: ownedBy(pool),
+      labels,
+      annotations,
+    },
+    spec: template.spec,
+  };
+}
+
+function builtIn(image: string): V1PodTemplateSpec {
+  const tcpSocket = { port: PROCESSOR_PORT };
+  const container: V1Container = {
+    name: CONTAINER,
+    image,
+    ports: [{ name: 'grpc', containerPort: PROCESSOR_PORT }],
+    resources: { requests: { cpu: '50m', memory: '128Mi' }, limits: { cpu: '2', memory: '1Gi' } },
+    // A process that never listens fails after two minutes, so that its pool can say so.
+    startupProbe: { tcpSocket, periodSeconds: 1, failureThreshold: 120 },
+    livenessProbe: { tcpSocket, periodSeconds: 20, timeoutSeconds: 5 },
+    terminationMessagePolicy: 'FallbackToLogsOnError',
+    volumeMounts: [{ name: 'scratch', mountPath: SCRATCH_DIR }],
+    securityContext: {
+      allowPrivilegeEscalation: false,
+      readOnlyRootFilesystem: true,
+      capabilities: { drop: ['ALL'] },
+    },
+  };
+  return {
+    spec: {
+      containers: [container],
+      volumes: [{ name: 'scratch', emptyDir: {} }],
+      securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
+      // A Service named emberpool-… would add EMBERPOOL_* variables.
+      enableServiceLinks: false,
+    },
+  };
+}
+
+/** The component label keeps a template from passing for a gateway with Services and policies. */
+function fixed(pool: Resource, order: PodOrder, env: V1EnvVar[]): V1PodTemplateSpec {
+  const { labels, annotations } = busyMarks(false);
+  return {
+    metadata: {
+      labels: {
+        ...labels,
+        'app.kubernetes.io/name': 'emberpool',
+        'app.kubernetes.io/component': 'processor',
+        [podLabels.pool]: pool.name,
+        [podLabels.templateHash]: order.templateHash,
+      },
+      annotations,
+    },
+    spec: {
+      restartPolicy: 'Never',
+      automountServiceAccountToken: false,
+      containers: [{ name: CONTAINER, env }],
+    },
+  };
+}
+
+/** The kubelet would expand `$(NAME)` in a value. */
+function variable(name: string, value: string): V1EnvVar {
+  return { name, value: value.replaceAll('$', () => '$$') };
+}
+
+function secretVariables({ postgres, http }: DataSource, index: number): V1EnvVar[] {
+  return [
+    { name: sourceSecretEnv(index, 'url'), valueFrom: (postgres ?? http)?.urlFrom },
+    { name: sourceSecretEnv(index, 'authorization'), valueFrom: http?.authorizationFrom },
+  ].filter(({ valueFrom }) => valueFrom);
+}

@@ -1,0 +1,24 @@
+import { once } from 'node:events';
+import { createServer, type Server } from 'node:http';
+import { EmberpoolError, messageOf } from '../../core/errors.js';
+
+/** Serves `/healthz`, and `/readyz`, which fails for as long as `obstacle` names one. */
+export async function serveHealth(
+  address: { host: string; port: number },
+  obstacle: () => string | undefined,
+): Promise<Server> {
+  const server = createServer((request, response) => {
+    if (request.url !== '/healthz' && request.url !== '/readyz') {
+      response.writeHead(404).end('not found\n');
+      return;
+    }
+    const reason = request.url === '/readyz' ? obstacle() : undefined;
+    response.writeHead(reason ? 503 : 200).end(`${reason ?? 'ok'}\n`);
+  });
+  try {
+    await once(server.listen(address), 'listening');
+  } catch (error) {
+    throw new EmberpoolError('UNAVAILABLE', `cannot serve health checks: ${messageOf(error)}`);
+  }
+  return server;
+}

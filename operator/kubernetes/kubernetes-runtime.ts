@@ -1,0 +1,168 @@
+import { EmberpoolError } from '../../core/errors.js';
+import type { Logger } from '../../core/log.js';
+import { resourceDefinitions } from '../../core/resources/registry.js';
+import type { Key, Kind, Pod, PodOrder, Problem, Resource, Runtime } from '../runtime.js';
+import { ApiError, CONFLICT, NOT_FOUND, tolerate, type Api } from './api.js';
+import { buildPod, busyMarks, podLabels, type PodDefaults } from './build-pod.js';
+import { Cache } from './cache.js';
+import { OUR_API, ownedBy, pathOf, readResource, type KubeObject } from './objects.js';
+import { explainRefusal } from './pod-problems.js';
+import { readPod, type KubePod } from './read-pod.js';
+import { Watch, type WatchOptions } from './watch.js';
+
+export interface KubernetesOptions {
+  api: Pick<Api, keyof Api>;
+  /** Empty: all of them. */
+  namespaces: string[];
+  podDefaults: PodDefaults;
+  log: Logger;
+}
+
+/** Bad request, forbidden and invalid: asking again for the same pod would not help. */
+const REFUSALS = [400, 403, 422];
+/** Events are a courtesy, so they are dropped while this many calls wait. */
+const BACKLOG_WITHOUT_EVENTS = 200;
+
+/** Reads from watched caches, one for each kind and namespace, and writes to the API server. */
+export class KubernetesRuntime implements Runtime {
+  readonly #options: KubernetesOptions;
+  readonly #api: KubernetesOptions['api'];
+  readonly #resources = new Map<string, Cache<KubeObject, Resource>>();
+  readonly #pods = new Map<string | undefined, Cache<KubePod, Pod>>();
+  readonly #watches: Pick<Watch<KubeObject>, 'start' | 'stop'>[] = [];
+
+  constructor(options: KubernetesOptions) {
+    this.#options = options;
+    this.#api = options.api;
+  }
+
+  /** Tells of no change until every cache is full, lest a planner take unlisted pods for gone. */
+  async start(changed: (kind: Kind, key: Key) => void): Promise<void> {
+    let early: [Kind, Key][] | undefined = [];
+    const tell = (kind: Kind) => (key: Key) => {
+      if (early) early.push([kind, key]);
+      else changed(kind, key);
+    };
+    const { namespaces } = this.#options;
+    for (const scope of namespaces.length > 0 ? new Set(namespaces) : [undefined]) {
+      for (const definition of resourceDefinitions) {
+        const kind = definition.kind as Kind;
+        const sink = new Cache((object) => readResource(kind, object), tell(kind));
+        this.#resources.set(`${kind}/${scope}`, sink);
+        this.#watch({ path: pathOf(OUR_API, kind, scope), sink });
+      }
+      const sink = new Cache(readPod, tell('ProcessorPool'));
+      this.#pods.set(scope, sink);
+      this.#watch({ path: pathOf('v1', 'Pod', scope), labelSelector: podLabels.pool, sink });
+    }
+    await Promise.all(this.#watches.map((watch) => watch.start()));
+    for (const [kind, key] of early) changed(kind, key);
+    early = undefined;
+  }
+
+  async stop(): Promise<void> {
+    for (const watch of this.#watches) watch.stop();
+  }
+
+  manages(namespace: string): boolean {
+    const { namespaces } = this.#options;
+    return namespaces.length === 0 || namespaces.includes(namespace);
+  }
+
+  /** The last, because a list may bring a recreated resource before it ends its namesake. */
+  get(kind: Kind, key: Key): Resource | undefined {
+    const cache = this.#resources.get(`${kind}/${this.#scopeOf(key)}`);
+    return cache?.get(key).at(-1);
+  }
+
+  pods(pool: Key): Pod[] {
+    return this.#pods.get(this.#scopeOf(pool))?.get(pool) ?? [];
+  }
+
+  async applyPool(owner: Resource, name: string, spec: unknown): Promise<void> {
+    const { namespace } = owner;
+    const kind = 'ProcessorPool';
+    const ownerReferences = ownedBy(owner);
+    const existing = this.get(kind, { namespace, name });
+    if (existing) {
+      await this.#patch(existing, '', {
+        '/metadata/ownerReferences': ownerReferences,
+        '/spec': spec,
+      });
+      return;
+    }
+    const pool = { apiVersion: OUR_API, kind, metadata: { name, ownerReferences }, spec };
+    await this.#api.create(pathOf(OUR_API, kind, namespace), pool).catch(tolerate(CONFLICT));
+  }
+
+  async createPod(pool: Resource, order: PodOrder): Promise<void> {
+    const pod = buildPod(pool, order, this.#options.podDefaults);
+    // Strict, so that a misspelt field of a template is reported instead of dropped.
+    const path = `${pathOf('v1', 'Pod', pool.namespace)}?fieldValidation=Strict`;
+    try {
+      await this.#api.create(path, pod);
+    } catch (error) {
+      if (!(error instanceof ApiError && REFUSALS.includes(error.status))) throw error;
+      throw new EmberpoolError('FAILED_PRECONDITION', explainRefusal(error.message));
+    }
+  }
+
+  async deletePod(pool: Key, name: string): Promise<void> {
+    await this.#api.delete(pathOf('v1', 'Pod', pool.namespace, name)).catch(tolerate(NOT_FOUND));
+  }
+
+  async markBusy(pool: Key, name: string, busy: boolean): Promise<void> {
+    const path = pathOf('v1', 'Pod', pool.namespace, name);
+    await this.#api.patch(path, 'merge', { metadata: busyMarks(busy) }).catch(tolerate(NOT_FOUND));
+  }
+
+  async writeStatus(resource: Resource, status: unknown): Promise<void> {
+    await this.#patch(resource, '/status', { '/status': status });
+  }
+
+  async delete({ kind, namespace, name, uid }: Resource): Promise<void> {
+    await this.#api
+      .delete(pathOf(OUR_API, kind, namespace, name), { preconditions: { uid } })
+      .catch(tolerate(NOT_FOUND))
+      .catch(tolerate(CONFLICT));
+  }
+
+  recordEvent(resource: Resource, type: 'Normal' | 'Warning', { reason, message }: Problem): void {
+    if (this.#api.backlog >= BACKLOG_WITHOUT_EVENTS) return;
+    const { kind, namespace, name, uid } = resource;
+    const now = new Date().toISOString();
+    const event = {
+      metadata: { generateName: `${name}-` },
+      involvedObject: { apiVersion: OUR_API, kind, namespace, name, uid },
+      source: { component: 'emberpool-operator' },
+      type,
+      reason,
+      message,
+      count: 1,
+      firstTimestamp: now,
+      lastTimestamp: now,
+    };
+    this.#api.create(pathOf('v1', 'Event', namespace), event).catch((error: unknown) => {
+      this.#options.log.warn({ err: error, namespace, name, reason }, 'cannot record an Event');
+    });
+  }
+
+  #scopeOf(key: Key): string | undefined {
+    return this.#options.namespaces.length > 0 ? key.namespace : undefined;
+  }
+
+  #watch<T extends KubeObject>(what: Omit<WatchOptions<T>, 'api' | 'log'>): void {
+    this.#watches.push(new Watch({ ...what, api: this.#api, log: this.#options.log }));
+  }
+
+  /** Sets each field whole, and never on another resource that has since taken the name. */
+  async #patch(resource: Resource, subresource: string, fields: Record<string, unknown>) {
+    const { kind, namespace, name, uid } = resource;
+    await this.#api
+      .patch(`${pathOf(OUR_API, kind, namespace, name)}${subresource}`, 'json', [
+        { op: 'test', path: '/metadata/uid', value: uid },
+        ...Object.entries(fields).map(([path, value]) => ({ op: 'add', path, value })),
+      ])
+      .catch(tolerate(NOT_FOUND));
+  }
+}

@@ -1,0 +1,53 @@
+import { isIPv6 } from 'node:net';
+import type { V1ContainerStatus, V1PodSpec, V1PodStatus } from '@kubernetes/client-node';
+import { podEnv, PROCESSOR_PORT } from '../../core/pod-contract.js';
+import type { Pod } from '../runtime.js';
+import { CONTAINER, podLabels } from './build-pod.js';
+import type { Entry } from './cache.js';
+import { controllerOf, type KubeObject } from './objects.js';
+import { podProblem } from './pod-problems.js';
+
+export interface KubePod extends KubeObject {
+  spec: V1PodSpec;
+  status?: V1PodStatus;
+}
+
+/** Keeps the few hundred bytes of a pod that planners need, filed under its pool. */
+export function readPod(pod: KubePod): Entry<Pod> | undefined {
+  const owner = controllerOf(pod);
+  if (owner?.kind !== 'ProcessorPool') return undefined;
+  const { namespace, name, labels = {}, creationTimestamp } = pod.metadata;
+  const env = pod.spec.containers.find((container) => container.name === CONTAINER)?.env;
+  const variable = (wanted: string) => env?.find((entry) => entry.name === wanted)?.value;
+  const ip = pod.status?.podIP;
+  const phase = phaseOf(pod);
+  return {
+    key: { namespace, name: owner.name },
+    value: {
+      name,
+      poolUid: owner.uid,
+      phase,
+      templateHash: labels[podLabels.templateHash] ?? '',
+      token: variable(podEnv.token) ?? '',
+      slots: Number(variable(podEnv.slots) ?? 1),
+      reuse: variable(podEnv.reuse) === 'true',
+      busy: labels[podLabels.busy] === 'true',
+      createdAt: Date.parse(creationTimestamp),
+      address: ip && `${isIPv6(ip) ? `[${ip}]` : ip}:${PROCESSOR_PORT}`,
+      problem: phase === 'starting' || phase === 'failed' ? podProblem(pod.status) : undefined,
+    },
+  };
+}
+
+function phaseOf({ metadata, status = {} }: KubePod): Pod['phase'] {
+  if (metadata.deletionTimestamp) return 'terminating';
+  if (status.phase === 'Failed' || status.phase === 'Succeeded') return 'failed';
+  // A second container keeps the pod Running, though it can never be ready again.
+  if (status.containerStatuses?.some(hasEnded)) return 'failed';
+  const ready = status.conditions?.find((condition) => condition.type === 'Ready');
+  return ready?.status === 'True' && status.podIP ? 'ready' : 'starting';
+}
+
+function hasEnded(container: V1ContainerStatus): boolean {
+  return container.state?.terminated !== undefined;
+}
