@@ -68,8 +68,8 @@ export interface Runtime {
   applyPool(owner: Resource, name: string, spec: unknown): Promise<void>;
   /** Rejects with an EmberpoolError whose message says why, if the pod is refused. */
   createPod(pool: Resource, order: PodOrder): Promise<void>;
-  /** Stops the pod gracefully. One that is already gone is no error. */
-  deletePod(pool: Key, name: string): Promise<void>;
+  /** Stops the pod gracefully, in its usual time unless told. One that is gone is no error. */
+  deletePod(pool: Key, name: string, graceSeconds?: number): Promise<void>;
   /** Tells whoever evicts pods whether this one holds claims. */
   markBusy(pool: Key, name: string, busy: boolean): Promise<void>;
   writeStatus(resource: Resource, status: unknown): Promise<void>;

@@ -100,7 +100,7 @@ function convert(source: Schema): Schema {
   if (variants) return { ...schema, ...flattenUnion(variants.map(convert)) };
   if (Array.isArray(schema.type)) {
     const { type, ...rest } = schema;
-    return { ...rest, ...flattenUnion([...type].map((each) => ({ type: each }))) };
+    return { ...rest, ...flattenUnion((type as string[]).map((each) => ({ type: each }))) };
   }
   if (!schema.type) return { ...schema, ...ANYTHING };
 
@@ -120,8 +120,9 @@ export function structuralSchema(schema: z.ZodType): Schema {
     io: 'input',
     override({ zodSchema, jsonSchema }) {
       // The API server judges a default by the rules before it fills in the defaults below it.
-      if (zodSchema._zod.def.type === 'prefault')
+      if (zodSchema._zod.def.type === 'prefault') {
         jsonSchema.default = z.parse(zodSchema, undefined);
+      }
     },
   });
   return convert(jsonSchema as Schema);

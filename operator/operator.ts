@@ -1,0 +1,75 @@
+import { keyOf } from '../core/store/records.js';
+import { PoolReconciler } from './pools/pool-reconciler.js';
+import type { OperatorContext, Reconciler } from './reconciler.js';
+import type { Key, Kind } from './runtime.js';
+import { ownerOfPool, StreamReconciler } from './stream-reconciler.js';
+import { WorkQueue } from './work-queue.js';
+
+const SWEEP_MS = 60_000;
+
+export interface Operator {
+  /** Ends the passes under way, then stops the runtime. The store is the caller's to close. */
+  stop(): Promise<void>;
+}
+
+/** Starts the runtime, and reconciles its resources until stopped. */
+export async function startOperator(context: OperatorContext): Promise<Operator> {
+  const { runtime, store, log } = context;
+  const reconcilers = new Map<Kind, Reconciler>([
+    ['ProcessorPool', new PoolReconciler(context)],
+    ['StreamProcessor', new StreamReconciler(context)],
+  ]);
+
+  const queue = new WorkQueue<{ kind: Kind; key: Key }>({
+    idOf: ({ kind, key }) => `${kind}/${keyOf(key)}`,
+    work: ({ kind, key }) => reconcilers.get(kind)!.reconcile(key),
+    onError: ({ kind, key }, err) => log.warn({ kind, name: keyOf(key), err }, 'cannot reconcile'),
+  });
+
+  function enqueue(kind: Kind, { namespace, name }: Key): void {
+    if (reconcilers.has(kind) && runtime.manages(namespace)) {
+      queue.add({ kind, key: { namespace, name } });
+    }
+  }
+
+  function onChange(kind: Kind, key: Key): void {
+    enqueue(kind, key);
+    const owner = kind === 'ProcessorPool' && ownerOfPool(key);
+    if (owner) enqueue('StreamProcessor', owner);
+  }
+
+  function onDemand({ pool }: { pool: string }): void {
+    const [namespace = '', name = ''] = pool.split('/');
+    enqueue('ProcessorPool', { namespace, name });
+  }
+
+  async function sweep(): Promise<void> {
+    for (const [kind, reconciler] of reconcilers) {
+      // Redis is away if this fails, and the sweep runs again when it is back.
+      const published = await reconciler.published().catch(() => []);
+      for (const key of published) if (!runtime.get(kind, key)) enqueue(kind, key);
+    }
+  }
+
+  function onConnected(): void {
+    queue.hurry();
+    void sweep();
+  }
+
+  // No pass runs before the cache is full, lest a resource not yet seen be taken for deleted.
+  await runtime.start(onChange);
+  store.on('demand', onDemand).on('connected', onConnected);
+  await store.listenAsOperator();
+  queue.start();
+  await sweep();
+  const sweeper = setInterval(() => void sweep(), SWEEP_MS);
+
+  return {
+    async stop() {
+      clearInterval(sweeper);
+      store.off('demand', onDemand).off('connected', onConnected);
+      await queue.stop();
+      await runtime.stop();
+    },
+  };
+}

@@ -1,0 +1,137 @@
+import type { Problem } from '../runtime.js';
+
+/** A pod as the planner sees it: what the runtime and Redis say of it, put together. */
+export interface PoolPod {
+  name: string;
+  /**
+   * `draining` pods are giving up their claims. `unfit` ones are spent, suspect or retired: they
+   * keep their claims and take no more. `dead` ones have failed, or are no longer ready.
+   */
+  state: 'starting' | 'serving' | 'draining' | 'unfit' | 'dead' | 'terminating';
+  outdated: boolean;
+  claimed: number;
+  /** Slots that a claim could take, now or once the pod has started. */
+  free: number;
+  createdAt: number;
+  problem?: Problem;
+}
+
+export interface PoolView {
+  size: { warm: number; maxPods: number; slotsPerPod: number };
+  pods: PoolPod[];
+  waiting: number;
+}
+
+export interface Plan {
+  create: number;
+  /** To be deleted whatever Redis says: they are dead, or were never open to claims. */
+  discard: PoolPod[];
+  /** To be closed to claims in Redis and, if that finds them unclaimed, deleted. */
+  retire: PoolPod[];
+  /** To have their streams moved. */
+  drain: PoolPod[];
+  /** Not needed at present, the first to go first. They go if that lasts for `scaleDownDelay`. */
+  spare: PoolPod[];
+}
+
+export function total(pods: PoolPod[], field: 'claimed' | 'free'): number {
+  return pods.reduce((sum, pod) => sum + pod[field], 0);
+}
+
+export function inState(pods: PoolPod[], ...states: PoolPod['state'][]): PoolPod[] {
+  return pods.filter((pod) => states.includes(pod.state));
+}
+
+/** The pods that a rollout may add to `maxPods`, so that even a full pool starts new ones first. */
+export function surge(maxPods: number): number {
+  return Math.ceil(maxPods / 10);
+}
+
+const isCurrent = (pod: PoolPod) => !pod.outdated;
+const isOutdated = (pod: PoolPod) => pod.outdated;
+const isIdle = (pod: PoolPod) => pod.claimed === 0;
+const movingClaims = (pods: PoolPod[]) =>
+  total(inState(pods, 'draining', 'terminating'), 'claimed');
+
+/** Free slots of the current template beyond what is needed. Negative if there are too few. */
+function surplusSlots({ size, pods, waiting }: PoolView): number {
+  const yetToMove = total(inState(pods, 'serving', 'unfit').filter(isOutdated), 'claimed');
+  // A stream that is moving may be waiting too, and must not be counted twice.
+  const needed = size.warm * size.slotsPerPod + yetToMove + Math.max(waiting, movingClaims(pods));
+  return total(inState(pods, 'starting', 'serving').filter(isCurrent), 'free') - needed;
+}
+
+function podsToCreate(view: PoolView): number {
+  const { size, pods } = view;
+  const wanted = Math.ceil(-surplusSlots(view) / size.slotsPerPod);
+  const outdated = pods.filter(isOutdated).length;
+  const ceiling = size.maxPods + Math.min(surge(size.maxPods), outdated);
+  return Math.max(0, Math.min(wanted, ceiling - pods.length));
+}
+
+/** An idle pod of an old template goes once the pool is warm without it, or is over its size. */
+function idleOutdatedPods({ size, pods }: PoolView): PoolPod[] {
+  const serving = inState(pods, 'serving');
+  let extraSlots = total(serving, 'free') - movingClaims(pods) - size.warm * size.slotsPerPod;
+  let extraPods = serving.length + inState(pods, 'unfit').filter((pod) => !isIdle(pod)).length;
+  extraPods -= size.maxPods;
+  const chosen = [];
+  for (const pod of serving.filter(isOutdated).filter(isIdle)) {
+    if (pod.free > extraSlots && extraPods <= 0) continue;
+    chosen.push(pod);
+    extraSlots -= pod.free;
+    extraPods -= 1;
+  }
+  return chosen;
+}
+
+/** A pod of an old template is drained only when ready pods of the new one can take its claims. */
+function podsToDrain({ pods }: PoolView): PoolPod[] {
+  let room = total(inState(pods, 'serving').filter(isCurrent), 'free') - movingClaims(pods);
+  const claimed = inState(pods, 'serving', 'unfit').filter((pod) => pod.outdated && !isIdle(pod));
+  const chosen = [];
+  for (const pod of claimed.sort((a, b) => a.claimed - b.claimed)) {
+    if (pod.claimed > room) break;
+    chosen.push(pod);
+    room -= pod.claimed;
+  }
+  return chosen;
+}
+
+/** Those that are stuck, then those that are starting, then the ready; the newest first. */
+function inOrderOfRemoval(pods: PoolPod[]): PoolPod[] {
+  const rank = (pod: PoolPod) => (pod.problem ? 0 : pod.state === 'starting' ? 1 : 2);
+  return pods.toSorted((a, b) => rank(a) - rank(b) || b.createdAt - a.createdAt);
+}
+
+export function planPool(view: PoolView): Plan {
+  const { size, pods } = view;
+  const current = inState(pods, 'starting', 'serving').filter(isCurrent);
+  const idle = inOrderOfRemoval(current.filter(isIdle));
+  // After `maxPods` is lowered, idle pods go at once. Claimed ones stay until their claims end.
+  const excess = idle.splice(0, Math.max(0, current.length - size.maxPods));
+
+  let surplus = surplusSlots(view) - total(excess, 'free');
+  const spare = [];
+  for (const pod of idle) {
+    if (pod.free > surplus) continue;
+    spare.push(pod);
+    surplus -= pod.free;
+  }
+
+  return {
+    create: podsToCreate(view),
+    discard: [
+      ...inState(pods, 'dead'),
+      ...inState(pods, 'starting').filter(isOutdated),
+      ...inState(excess, 'starting'),
+    ],
+    retire: [
+      ...inState(pods, 'unfit', 'draining').filter(isIdle),
+      ...idleOutdatedPods(view),
+      ...inState(excess, 'serving'),
+    ],
+    drain: podsToDrain(view),
+    spare,
+  };
+}

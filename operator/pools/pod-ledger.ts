@@ -1,0 +1,133 @@
+import type { PodRecord, PodState, PoolState } from '../../core/store/records.js';
+import type { Pod, Problem } from '../runtime.js';
+import type { PoolPod } from './plan.js';
+
+/** A pod that was created and is still not in the cache after this long is taken for lost. */
+const CREATE_UNSEEN_MS = 60_000;
+/** A pod on a lost node terminates for ever. After this long it no longer holds a place. */
+const TERMINATING_MS = 120_000;
+const SLOW_START_MS = 60_000;
+const START_DEADLINE_MS = 600_000;
+
+const slowStart: Problem = {
+  reason: 'SlowStart',
+  message:
+    'A pod is not ready after a minute. See its events and log, and check that it serves its port.',
+};
+
+const lapsed: Problem = { reason: 'NoLongerReady', message: 'A pod stopped answering its probe.' };
+
+/** What the operator knows of a pod that the runtime's cache does not say. */
+interface Notes {
+  readyAt?: number;
+  leavingAt?: number;
+  draining?: boolean;
+  everClaimed?: boolean;
+}
+
+/** Puts together a pool's pods from a cache that lags, the writes in flight, and Redis. */
+export class PodLedger {
+  /** What Redis last said. */
+  state: PoolState | undefined;
+  private pods: Pod[] = [];
+  private readonly unseen = new Map<string, Pod>();
+  private notes = new Map<string, Notes>();
+
+  constructor(public templateHash: string) {}
+
+  /** Takes up where an earlier operator left off. */
+  recall(state: PoolState): void {
+    this.state = state;
+    for (const { name, standing } of state.pods) {
+      Object.assign(this.notesOn(name), { readyAt: 0, draining: standing === 'draining' });
+    }
+  }
+
+  refresh(cached: Pod[], now: number): void {
+    for (const pod of cached) this.unseen.delete(pod.name);
+    for (const pod of this.unseen.values()) {
+      if (now - pod.createdAt > CREATE_UNSEEN_MS) this.unseen.delete(pod.name);
+    }
+    const known = [...cached, ...this.unseen.values()];
+    this.notes = new Map(known.map(({ name }) => [name, this.notesOn(name)]));
+    this.pods = known.filter((pod) => {
+      const notes = this.notesOn(pod.name);
+      if (pod.phase === 'ready') notes.readyAt ??= now;
+      if (pod.phase === 'terminating') notes.leavingAt ??= now;
+      return now - (notes.leavingAt ?? now) < TERMINATING_MS;
+    });
+  }
+
+  created(pod: Pod): void {
+    this.unseen.set(pod.name, pod);
+  }
+
+  deleted(name: string, now: number): void {
+    this.notesOn(name).leavingAt ??= now;
+    this.unseen.delete(name);
+  }
+
+  drain(name: string): void {
+    this.notesOn(name).draining = true;
+  }
+
+  /** Whether the pod was ever ready, since when, and whether it has served anyone. */
+  history(name: string): Readonly<Notes> {
+    return this.notesOn(name);
+  }
+
+  /** The pods that gateways should know of. */
+  records(): PodRecord[] {
+    return this.pods.flatMap((pod) => {
+      const { name, address, token, slots, reuse, pid, phase } = pod;
+      const { readyAt, leavingAt, draining } = this.notesOn(name);
+      if (!address || readyAt === undefined || phase === 'failed') return [];
+      const leaving = draining || leavingAt !== undefined || phase !== 'ready';
+      const staying = pod.templateHash === this.templateHash ? 'current' : 'outdated';
+      return { name, address, token, slots, reuse, pid, standing: leaving ? 'draining' : staying };
+    });
+  }
+
+  view(now: number): PoolPod[] {
+    const usages = new Map(this.state?.pods.map((usage) => [usage.name, usage]));
+    return this.pods.map((pod) => {
+      const usage = usages.get(pod.name);
+      if (usage?.claimed || usage?.spent) this.notesOn(pod.name).everClaimed = true;
+      return {
+        name: pod.name,
+        state: this.stateOf(pod, usage, now),
+        outdated: pod.templateHash !== this.templateHash,
+        claimed: usage?.claimed ?? 0,
+        free: usage?.free ?? pod.slots,
+        createdAt: pod.createdAt,
+        problem: pod.problem ?? this.problemOf(pod, now),
+      };
+    });
+  }
+
+  private stateOf(pod: Pod, usage: PodState | undefined, now: number): PoolPod['state'] {
+    const { readyAt, leavingAt, draining } = this.notesOn(pod.name);
+    if (leavingAt !== undefined) return 'terminating';
+    if (pod.phase === 'failed') return 'dead';
+    if (pod.phase === 'starting') {
+      // Replacing a pod that no node can take would only lose its place with the autoscaler.
+      const held = pod.problem?.reason === 'Unschedulable';
+      const overdue = !held && now - pod.createdAt > START_DEADLINE_MS;
+      return readyAt !== undefined || overdue ? 'dead' : 'starting';
+    }
+    if (draining) return 'draining';
+    return usage && (usage.spent || usage.suspect || usage.retired) ? 'unfit' : 'serving';
+  }
+
+  private problemOf(pod: Pod, now: number): Problem | undefined {
+    if (pod.phase !== 'starting') return undefined;
+    if (this.notesOn(pod.name).readyAt !== undefined) return lapsed;
+    return now - pod.createdAt > SLOW_START_MS ? slowStart : undefined;
+  }
+
+  private notesOn(name: string): Notes {
+    const notes = this.notes.get(name) ?? {};
+    this.notes.set(name, notes);
+    return notes;
+  }
+}

@@ -1,0 +1,102 @@
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../core/errors.js';
+import type { Condition } from '../core/resources/definition.js';
+import { keyOf } from '../core/store/records.js';
+import type { Key, Problem, Resource, Runtime } from './runtime.js';
+import type { Outcome } from './work-queue.js';
+
+/** How a resource stands: the one of its three conditions that is true, and why. */
+export interface Verdict extends Problem {
+  type: 'Ready' | 'Reconciling' | 'Stalled';
+}
+
+const VERDICT_TYPES = ['Ready', 'Reconciling', 'Stalled'] as const;
+
+export const redisAway: Verdict = {
+  type: 'Stalled',
+  reason: 'RedisUnavailable',
+  message: 'The operator cannot reach Redis. Pods keep running, but new streams cannot open.',
+};
+
+interface Status {
+  observedGeneration?: number;
+  conditions?: Condition[];
+}
+
+/** The verdict in a status, if that describes this generation. */
+export function verdictIn(status: unknown, generation: number): Verdict | undefined {
+  const { observedGeneration, conditions = [] } = (status ?? {}) as Status;
+  const held = conditions.find((condition) => condition.status === 'True');
+  if (observedGeneration !== generation || !held) return undefined;
+  return { type: held.type as Verdict['type'], reason: held.reason, message: held.message };
+}
+
+function conditionsFor(verdict: Verdict, generation: number, before: Status): Condition[] {
+  return VERDICT_TYPES.map((type) => {
+    const status = type === verdict.type ? 'True' : 'False';
+    const same = before.conditions?.find((old) => old.type === type && old.status === status);
+    return {
+      type,
+      status,
+      reason: verdict.reason,
+      message: status === 'True' || type === 'Ready' ? verdict.message : '',
+      observedGeneration: generation,
+      lastTransitionTime: same?.lastTransitionTime ?? `${new Date().toISOString().slice(0, 19)}Z`,
+    };
+  });
+}
+
+/** Counts change with every claim, so they are written no more often than this. */
+const COUNTS_GAP_MS = 2000;
+/** For this long after a write, the cache may still show the status before it. */
+const CACHE_LAG_MS = 5000;
+
+/** The one place where the status of pools and stream processors is written. */
+export class StatusWriter {
+  private readonly written = new Map<string, { uid: string; status: Status; at: number }>();
+
+  constructor(private readonly runtime: Runtime) {}
+
+  current(resource: Resource): Status {
+    const last = this.lastWrite(resource);
+    const recent = last && performance.now() - last.at < CACHE_LAG_MS;
+    return recent ? last.status : (resource.status ?? {});
+  }
+
+  /** Writes only a real change. Gives the time until one that was held back is due, or Infinity. */
+  async write(resource: Resource, counts: object, verdict: Verdict): Promise<number> {
+    const { generation, uid } = resource;
+    const before = this.current(resource);
+    const conditions = conditionsFor(verdict, generation, before);
+    const status = { ...counts, observedGeneration: generation, conditions };
+    if (isDeepStrictEqual(status, before)) return Infinity;
+
+    const isNews = verdictIn(before, generation)?.reason !== verdict.reason;
+    const dueMs = (this.lastWrite(resource)?.at ?? -Infinity) + COUNTS_GAP_MS - performance.now();
+    if (!isNews && dueMs > 0) return dueMs;
+
+    await this.runtime.writeStatus(resource, status);
+    this.written.set(keyOf(resource), { uid, status, at: performance.now() });
+    if (isNews) {
+      const { type, ...event } = verdict;
+      this.runtime.recordEvent(resource, type === 'Stalled' ? 'Warning' : 'Normal', event);
+    }
+    return Infinity;
+  }
+
+  /** For a spec that the API server took but that cannot be used. */
+  async refuse(resource: Resource, error: unknown): Promise<Outcome> {
+    const verdict: Verdict = { type: 'Stalled', reason: 'InvalidSpec', message: messageOf(error) };
+    await this.write(resource, this.current(resource), verdict);
+    return { next: 'give-up', error };
+  }
+
+  forget(key: Key): void {
+    this.written.delete(keyOf(key));
+  }
+
+  private lastWrite(resource: Resource) {
+    const last = this.written.get(keyOf(resource));
+    return last?.uid === resource.uid ? last : undefined;
+  }
+}

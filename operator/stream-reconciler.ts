@@ -1,0 +1,103 @@
+import { isDeepStrictEqual } from 'node:util';
+import { durationMs } from '../core/resources/duration.js';
+import { parseSpec } from '../core/resources/parse.js';
+import { processorPoolSchema } from '../core/resources/processor-pool.js';
+import {
+  poolNameOf,
+  streamProcessorSchema,
+  type StreamProcessorSpec,
+} from '../core/resources/stream-processor.js';
+import { keyOf, type StreamProcessorRecord } from '../core/store/records.js';
+import { RESYNC_MS, type OperatorContext, type Reconciler } from './reconciler.js';
+import type { Key, Resource } from './runtime.js';
+import { redisAway, StatusWriter, verdictIn, type Verdict } from './status.js';
+import type { Outcome } from './work-queue.js';
+
+const awaitingPool: Verdict = {
+  type: 'Reconciling',
+  reason: 'UpdatingPool',
+  message: 'Its pool has yet to take up the new settings.',
+};
+
+/** The StreamProcessor that would own a pool of this name. */
+export function ownerOfPool({ namespace, name }: Key): Key | undefined {
+  const prefix = poolNameOf('');
+  return name.startsWith(prefix) ? { namespace, name: name.slice(prefix.length) } : undefined;
+}
+
+function recordOf(resource: Resource, spec: StreamProcessorSpec): StreamProcessorRecord {
+  return {
+    namespace: resource.namespace,
+    name: resource.name,
+    uid: resource.uid,
+    pool: poolNameOf(resource.name),
+    signal: spec.signal,
+    checkpointIntervalMs: durationMs(spec.checkpoint.interval),
+    resumeWindowMs: durationMs(spec.checkpoint.resumeWindow),
+    idleTimeoutMs: durationMs(spec.idleTimeout),
+  };
+}
+
+/** Keeps a StreamProcessor's pool, publishes its settings, and mirrors the pool's status. */
+export class StreamReconciler implements Reconciler {
+  private readonly status: StatusWriter;
+
+  constructor(private readonly context: OperatorContext) {
+    this.status = new StatusWriter(context.runtime);
+  }
+
+  published(): Promise<Key[]> {
+    return this.context.store.processors.list();
+  }
+
+  async reconcile(key: Key): Promise<Outcome> {
+    const { runtime, store } = this.context;
+    const resource = runtime.get('StreamProcessor', key);
+    if (!resource) {
+      this.status.forget(key);
+      await store.processors.remove(keyOf(key));
+      return { next: 'rest' };
+    }
+    let spec: StreamProcessorSpec;
+    try {
+      spec = parseSpec(streamProcessorSchema, resource.spec, ['spec']);
+    } catch (error) {
+      return this.status.refuse(resource, error);
+    }
+
+    const pool = runtime.get('ProcessorPool', { ...key, name: poolNameOf(key.name) });
+    const foreign = pool && pool.owner?.uid !== resource.uid;
+    const verdict = foreign ? nameTaken(pool) : await this.apply(resource, spec, pool);
+    const counts = foreign ? {} : (pool?.status ?? {});
+    const dueMs = await this.status.write(resource, counts, verdict);
+    return { next: 'revisit', afterMs: Math.min(dueMs, RESYNC_MS) };
+  }
+
+  private async apply(
+    resource: Resource,
+    spec: StreamProcessorSpec,
+    pool?: Resource,
+  ): Promise<Verdict> {
+    const { runtime, store } = this.context;
+    const wanted = { ...spec.pool, reusePods: spec.pool.reusePods ?? spec.pool.slotsPerPod > 1 };
+    const upToDate =
+      pool && isDeepStrictEqual(processorPoolSchema.safeParse(pool.spec).data, wanted);
+    if (!upToDate) await runtime.applyPool(resource, poolNameOf(resource.name), wanted);
+    try {
+      await store.processors.put(recordOf(resource, spec));
+    } catch {
+      return redisAway;
+    }
+    return (upToDate && verdictIn(pool.status, pool.generation)) || awaitingPool;
+  }
+}
+
+function nameTaken(pool: Resource): Verdict {
+  // The pool of an earlier StreamProcessor of this name, which is about to be collected.
+  if (pool.owner?.kind === 'StreamProcessor') return awaitingPool;
+  return {
+    type: 'Stalled',
+    reason: 'PoolNameTaken',
+    message: `A ProcessorPool named ${pool.name} exists already. Delete it, or choose another name.`,
+  };
+}
