@@ -1,0 +1,144 @@
+import { tableLimits } from '../limits/tables.js';
+import type { ByteReader } from './byte-reader.js';
+import { type Column, describeColumns, detectDecimalMark } from './columns.js';
+import { detectLayout, type Layout } from './layout.js';
+import { type Line, readLines } from './lines.js';
+import { parseQuantity } from './numbers.js';
+import { type DecimalMark, quoted, refusal, type TableOptions } from './options.js';
+import { detectSeparator, isValue, type Row, type Separator, toRows } from './rows.js';
+
+const SUMMARY =
+  /^(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|min|max|count|合计|合計):?$/i;
+
+/** A text table whose layout has been worked out from its first lines. */
+export class Table {
+  readonly columns: Column[];
+  /** The first rows of data. */
+  readonly sample: Row[];
+  readonly preamble: Line[];
+  readonly decimal: DecimalMark;
+  private readonly layout: Layout;
+  private readonly separator: Separator;
+
+  static async open(reader: ByteReader, options: TableOptions): Promise<Table> {
+    const notes: string[] = [];
+    const batches = readLines(reader, options, notes);
+    let lines: Line[] = [];
+    let length = 0;
+    let count = 0;
+    // Cut at a count of lines, so that the result does not depend on how the bytes arrive.
+    while (count < tableLimits.sampleLines && length < tableLimits.sampleLength) {
+      if (count < lines.length) {
+        length += lines[count++]!.text.length;
+        continue;
+      }
+      const next = await batches.next();
+      if (next.done) break;
+      lines = lines.concat(next.value);
+    }
+    const rest = (async function* () {
+      yield lines.slice(count);
+      yield* batches;
+    })();
+    return new Table(lines.slice(0, count), rest, options, notes);
+  }
+
+  private constructor(
+    head: Line[],
+    private readonly rest: AsyncIterable<Line[]>,
+    options: TableOptions,
+    /** What was assumed or left out. It grows while the rows are read. */
+    readonly notes: string[],
+  ) {
+    this.separator = detectSeparator(head, options);
+    this.layout = detectLayout(head, this.separator);
+    this.preamble = this.layout.preamble;
+    const { rows } = this.layout;
+    this.sample = rows.slice(0, rows.findLastIndex((row) => !this.mayBeFooter(row)) + 1);
+    this.decimal = options.decimal ?? detectDecimalMark(this.sample, this.separator);
+    this.columns = describeColumns({ ...this.layout, rows: this.sample }, this.decimal);
+  }
+
+  /** Every row of data, in batches. A cut-off last row, totals and closing remarks are left out. */
+  async *rows(): AsyncGenerator<Row[]> {
+    let held: Row[] = [];
+    const release = (batch: Row[]) => {
+      const rows = held.concat(batch);
+      const end = rows.findLastIndex((row) => !this.mayBeFooter(row)) + 1;
+      held = rows.splice(Math.max(end, rows.length - tableLimits.footerLines));
+      return rows;
+    };
+    yield release(this.layout.rows);
+    for await (const lines of this.rest) yield release(toRows(lines, this.separator));
+    const [first] = held;
+    if (!first) return;
+    const others = held.length > 1 ? `, with the ${held.length - 1} after it` : '';
+    this.notes.push(
+      `line ${first.number} is not a whole row of data and is left out${others}: ${quoted(first.text)}`,
+    );
+  }
+
+  /** The cell's number, or NaN: then `explain` says why. */
+  number(row: Row, column: Column): number {
+    const quantity = parseQuantity(row.cells[column.index] ?? '', this.decimal);
+    if (!quantity || (quantity.unit && quantity.unit !== column.unit)) return NaN;
+    return this.isAligned(row) ? quantity.value : NaN;
+  }
+
+  explain(row: Row, column: Column): string {
+    if (!this.isAligned(row)) {
+      const expected =
+        row.cells.length < this.layout.width ? this.layout.width : this.columns.length;
+      return `${quoted(row.text)} has ${row.cells.length} of the table's ${expected} columns`;
+    }
+    const cell = row.cells[column.index];
+    if (!cell) return `${quoted(column.name)} is empty`;
+    const found = `${quoted(column.name)} holds ${quoted(cell)}`;
+    const quantity = parseQuantity(cell, this.decimal);
+    if (quantity?.unit && quantity.unit !== column.unit) {
+      return `${found}, in another unit than the rest`;
+    }
+    if (quantity) return `${found}, which is too large`;
+    const other = this.decimal === 'point' ? 'comma' : 'point';
+    if (parseQuantity(cell, other)) return `${found}, which needs --decimal ${other}`;
+    return `${found}, which is not a number`;
+  }
+
+  /** With a cell too few or too many, the others may stand under the wrong names. */
+  private isAligned({ cells }: Row): boolean {
+    if (cells.length < this.layout.width) return false;
+    return cells.length <= this.columns.length || !cells.slice(this.columns.length).some(isValue);
+  }
+
+  private mayBeFooter({ cells, isOpenEnded }: Row): boolean {
+    const { width } = this.layout;
+    if (cells.length < width || !cells.some(isValue)) return true;
+    if (isOpenEnded && cells.length === width && !isValue(cells[width - 1]!)) return true;
+    const usual = this.layout.rows[0]!.cells;
+    return cells.some(
+      (cell, index) => SUMMARY.test(cell) && (index === 0 || isValue(usual[index] ?? '')),
+    );
+  }
+}
+
+/** Refuses a row that cannot be read or, if gaps are allowed, keeps count of them. */
+export class GapLog {
+  private count = 0;
+  private first = '';
+
+  constructor(private readonly options: TableOptions) {}
+
+  report(row: Row, problem: string): void {
+    if (!this.options.allowGaps) {
+      throw refusal(`${problem} (--allow-gaps goes on regardless)`, row.number);
+    }
+    if (this.count++ === 0) this.first = `line ${row.number}: ${problem}`;
+  }
+
+  summary(): string[] {
+    if (this.count === 0) return [];
+    return [
+      `went on across ${this.count === 1 ? 'a gap' : `${this.count} gaps, the first`} at ${this.first}`,
+    ];
+  }
+}

@@ -1,0 +1,83 @@
+import type { ByteReader } from './byte-reader.js';
+import { type Column, findColumns, listNames } from './columns.js';
+import { isMissing } from './numbers.js';
+import { quoted, type RecordingOptions, refusal } from './options.js';
+import type { Recording, SampleRate } from './recording-types.js';
+import { hasCounterName, hasTimeName, isCounting } from './roles.js';
+import { statedRate } from './stated-rate.js';
+import { GapLog, Table } from './table.js';
+import { findTimeline, type Timeline } from './timeline.js';
+
+export async function openTextRecording(
+  reader: ByteReader,
+  options: RecordingOptions,
+): Promise<Recording> {
+  const table = await Table.open(reader, options);
+  const timeline = findTimeline(table, options);
+  const columns = options.column?.length
+    ? findColumns(table.columns, options.column)
+    : signalColumns(table, timeline);
+  return {
+    channels: columns.map(({ name }) => name),
+    sampleRate: options.rate === undefined ? findSampleRate(table, timeline) : undefined,
+    notes: table.notes,
+    batches: readSamples(table, columns, timeline, new GapLog(options)),
+  };
+}
+
+function signalColumns(table: Table, timeline: Timeline | undefined): Column[] {
+  const others = table.columns.filter((column) => column !== timeline?.column);
+  const chosen = others.filter((column) => {
+    if (column.kind !== 'number' || hasTimeName(column) || hasCounterName(column)) return false;
+    // Event markers fill only a few rows.
+    const filled = table.sample.filter(({ cells }) => !isMissing(cells[column.index] ?? ''));
+    if (filled.length * 2 < table.sample.length) return false;
+    const values = filled.map((row) => table.number(row, column)).filter(Number.isFinite);
+    return others.length === 1 || !isCounting(values);
+  });
+  if (chosen.length === 0) {
+    throw refusal(
+      `no signal is among the columns ${listNames(table.columns)}: choose with --column`,
+    );
+  }
+  const unused = others.filter(
+    (column) => !chosen.includes(column) && (column.isNamed || column.kind !== 'empty'),
+  );
+  if (unused.length > 0) {
+    table.notes.push(`not taken for signals: ${listNames(unused)} (--column chooses)`);
+  }
+  return chosen;
+}
+
+function findSampleRate(table: Table, timeline: Timeline | undefined): SampleRate | undefined {
+  const hz = timeline?.rateHz();
+  if (timeline && hz) return { hz, source: `the time column ${quoted(timeline.column.name)}` };
+  const stated = statedRate(table.preamble, table.decimal);
+  if (stated) return { hz: stated.hz, source: `the header, line ${stated.line}` };
+  if (timeline) throw timeline.unknownUnit();
+  return undefined;
+}
+
+async function* readSamples(
+  table: Table,
+  columns: Column[],
+  timeline: Timeline | undefined,
+  gaps: GapLog,
+): AsyncGenerator<Float32Array> {
+  for await (const rows of table.rows()) {
+    const samples = new Float32Array(rows.length * columns.length);
+    let filled = 0;
+    for (const row of rows) {
+      const unreadable = columns.find((column, channel) => {
+        samples[filled + channel] = table.number(row, column);
+        return !Number.isFinite(samples[filled + channel]);
+      });
+      const timeProblem = timeline?.check(row);
+      const problem = unreadable ? table.explain(row, unreadable) : timeProblem;
+      if (problem) gaps.report(row, problem);
+      if (!unreadable) filled += columns.length;
+    }
+    if (filled > 0) yield samples.subarray(0, filled);
+  }
+  table.notes.push(...gaps.summary());
+}
