@@ -3,7 +3,7 @@ export const simulationLimits = {
   riskPaths: 1_000_000_000,
   /** Paths of a projection, which holds candidates for five percentiles of every year at once. */
   projectionPaths: 1_000_000,
-  /** Paths times assets times steps: about five minutes of one core. */
+  /** Paths times assets times steps: about ten minutes of one core. */
   draws: 100_000_000_000,
   /** Daily returns of a valueAtRisk, given or read from a source. */
   returns: 100_000,

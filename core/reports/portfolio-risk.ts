@@ -1,49 +1,65 @@
 import { z } from 'zod';
 import { simulationLimits as limits } from '../limits/simulations.js';
+import { withRules } from '../resources/rules.js';
 import { correlationFault } from './correlation.js';
 import { confidence, horizonDays, riskResultFields, simulations } from './simulation-fields.js';
 
 const perAsset = (entry: z.ZodNumber) => z.array(entry).min(1).max(limits.assets);
 
-export const portfolioRiskSchema = z
-  .strictObject({
-    prices: perAsset(z.number().min(0)).describe("Each asset's price today."),
-    volatility: perAsset(z.number().min(0)).describe(
-      "The standard deviation of each asset's daily log return: 0.02 is 2% a day.",
-    ),
-    quantities: perAsset(z.number())
-      .optional()
-      .describe('Units held of each asset, negative for a short position. Unset: 1 of each.'),
-    correlation: z
-      .array(z.array(z.number()).max(limits.correlatedAssets))
-      .max(limits.correlatedAssets)
-      .optional()
-      .describe(
-        'The correlation matrix of the daily log returns. It may be singular, or rounded to two decimals or more. Unset: independent assets.',
+export const portfolioRiskSchema = withRules(
+  z
+    .strictObject({
+      prices: perAsset(z.number().min(0)).describe("Each asset's price today."),
+      volatility: perAsset(z.number().min(0)).describe(
+        "The standard deviation of each asset's daily log return: 0.02 is 2% a day.",
       ),
-    confidence: confidence(0.95),
-    horizonDays: horizonDays(252),
-    simulations: simulations(100_000, limits.riskPaths),
-  })
-  .refine((spec) => spec.volatility.length === spec.prices.length, {
-    path: ['volatility'],
+      quantities: perAsset(z.number())
+        .optional()
+        .describe('Units held of each asset, negative for a short position. Unset: 1 of each.'),
+      correlation: z
+        .array(z.array(z.number()).max(limits.correlatedAssets))
+        .max(limits.correlatedAssets)
+        .optional()
+        .describe(
+          'The correlation matrix of the daily log returns. It may be singular, or rounded to two decimals or more. Unset: independent assets.',
+        ),
+      confidence: confidence(0.95),
+      horizonDays: horizonDays(252),
+      simulations: simulations(100_000, limits.riskPaths),
+    })
+    .superRefine(({ correlation, prices }, context) => {
+      // An oversized matrix is refused already, and would be slow to factor.
+      if (!correlation || correlation.length > limits.correlatedAssets) return;
+      const message = correlationFault(correlation, prices.length);
+      if (message) context.addIssue({ code: 'custom', path: ['correlation'], message });
+    }),
+  {
+    field: 'volatility',
     message: 'volatility must have one entry for each price',
-  })
-  .refine((spec) => !spec.quantities || spec.quantities.length === spec.prices.length, {
-    path: ['quantities'],
+    cel: 'size(self.volatility) == size(self.prices)',
+    holds: ({ volatility, prices }) => volatility.length === prices.length,
+  },
+  {
+    field: 'quantities',
     message: 'quantities must have one entry for each price',
-  })
-  .refine((spec) => spec.simulations * spec.prices.length <= limits.draws, {
-    path: ['simulations'],
+    cel: '!has(self.quantities) || size(self.quantities) == size(self.prices)',
+    holds: ({ quantities, prices }) => !quantities || quantities.length === prices.length,
+  },
+  {
+    field: 'correlation',
+    message: 'correlation must have a row and a column for each price',
+    // Everywhere but in the API server, `correlationFault` says this and more.
+    cel:
+      '!has(self.correlation) || (size(self.correlation) == size(self.prices) && ' +
+      'self.correlation.all(row, size(row) == size(self.prices)))',
+  },
+  {
+    field: 'simulations',
     message: `simulations times assets must be at most ${limits.draws}`,
-  })
-  .superRefine(({ correlation, prices }, context) => {
-    // An oversized matrix is refused already, and would be slow to factor.
-    if (!correlation || correlation.length > limits.correlatedAssets) return;
-    const message = correlationFault(correlation, prices.length);
-    if (message) context.addIssue({ code: 'custom', path: ['correlation'], message });
-  })
-  .describe('Value at risk of a portfolio of assets with normal daily log returns.');
+    cel: `self.simulations * size(self.prices) <= ${limits.draws}`,
+    holds: ({ simulations, prices }) => simulations * prices.length <= limits.draws,
+  },
+).describe('Value at risk of a portfolio of assets with normal daily log returns.');
 
 export const portfolioRiskResultSchema = z.object({
   ...riskResultFields,

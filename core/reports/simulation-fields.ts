@@ -15,7 +15,7 @@ export const horizonDays = (fallback: number) =>
   z.int().min(1).max(limits.horizonDays).default(fallback).describe('Daily steps to simulate.');
 
 export const simulations = (fallback: number, most: number) =>
-  z.int().min(100).max(most).default(fallback).describe('Paths to simulate.');
+  z.int().min(2).max(most).default(fallback).describe('Paths to simulate.');
 
 export const simulationResultFields = {
   simulations: z.int().describe('Paths simulated.'),

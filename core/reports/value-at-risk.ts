@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { simulationLimits as limits } from '../limits/simulations.js';
+import { withRules } from '../resources/rules.js';
 import {
   confidence,
   horizonDays,
@@ -8,8 +9,8 @@ import {
   simulations,
 } from './simulation-fields.js';
 
-export const valueAtRiskSchema = z
-  .strictObject({
+export const valueAtRiskSchema = withRules(
+  z.strictObject({
     returns: z
       .array(z.number())
       .min(2)
@@ -26,13 +27,14 @@ export const valueAtRiskSchema = z
     horizonDays: horizonDays(5),
     simulations: simulations(10_000, limits.riskPaths),
     initialValue: z.number().default(100).describe("Today's value. Negative for a short position."),
-  })
-  .refine(
-    ({ returns, source, portfolioId }) =>
+  }),
+  {
+    message: 'give either returns, or both source and portfolioId',
+    cel: 'has(self.source) == has(self.portfolioId) && has(self.source) != has(self.returns)',
+    holds: ({ returns, source, portfolioId }) =>
       returns ? !source && !portfolioId : Boolean(source && portfolioId),
-    'give either returns, or both source and portfolioId',
-  )
-  .describe('Value at risk of one position, by geometric Brownian motion fitted to its returns.');
+  },
+).describe('Value at risk of one position, by geometric Brownian motion fitted to its returns.');
 
 export const valueAtRiskResultSchema = z.object({
   ...riskResultFields,

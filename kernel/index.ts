@@ -1,0 +1,19 @@
+// The simulations' inner loops, in AssemblyScript. WebAssembly fixes every bit of its arithmetic,
+// which JavaScript's Math.exp and Math.log do not, so a seed gives one result on every machine.
+// An array is passed as the address of its first double.
+
+export { fillNormals, generatorState } from './normals';
+export { addScaled, compound, fillGrowths } from './paths';
+
+export function exp(x: f64): f64 {
+  return Math.exp(x);
+}
+
+export function log(x: f64): f64 {
+  return Math.log(x);
+}
+
+/** Where the memory that the caller may use begins. */
+export function freeMemory(): usize {
+  return (__heap_base + 63) & ~63;
+}

@@ -1,0 +1,106 @@
+// Marsaglia and Tsang's ziggurat covers the bell curve with layers of equal area. The low 10 bits
+// of a random word pick a layer, and the high 53 a signed position in it.
+const LAYERS = 1024;
+const TAIL_START: f64 = 4.038849846109505;
+const LAYER_AREA: f64 = 0.0012263246463530852;
+const TWO_TO_MINUS_52: f64 = f64.EPSILON;
+
+const STATE = memory.data(32, 8);
+const SPARE_WORD = memory.data(8, 8);
+/** Each layer's half-width, from the base upwards. The base is widened to stand for the tail. */
+const WIDTHS = memory.data(8 * (LAYERS + 1), 8);
+
+store<f64>(WIDTHS, LAYER_AREA / bell(TAIL_START));
+store<f64>(WIDTHS + 8, TAIL_START);
+for (let layer = 2; layer < LAYERS; layer++) {
+  const below = width(layer - 1);
+  store<f64>(WIDTHS + 8 * layer, Math.sqrt(-2 * Math.log(LAYER_AREA / below + bell(below))));
+}
+
+/** Where to write the 32 bytes of a seed. */
+export function generatorState(): usize {
+  return STATE;
+}
+
+export function fillNormals(draws: usize, count: i32): void {
+  const end = draws + 8 * count;
+  fillWords(draws, end);
+  for (let at = place(draws, end); at < end; at = place(at + 8, end)) {
+    store<f64>(at, settleEdge(load<i64>(at)));
+  }
+}
+
+/**
+ * Turns words into draws until one lands at a layer's edge, and gives that one's address. Leaving
+ * the rare case to the caller keeps this loop free of calls, which would slow all of it.
+ */
+function place(start: usize, end: usize): usize {
+  for (let at = start; at < end; at += 8) {
+    const word = load<i64>(at);
+    const x = pointOf(word);
+    if (Math.abs(x) >= width(layerOf(word) + 1)) return at;
+    store<f64>(at, x);
+  }
+  return end;
+}
+
+/** Keeps a point at a layer's edge (0.4% of all) if it is under the curve, or else draws again. */
+function settleEdge(word: i64): f64 {
+  const layer = layerOf(word);
+  const x = pointOf(word);
+  if (Math.abs(x) < width(layer + 1)) return x;
+  if (layer === 0) return copysign(drawTail(), x);
+  const bottom = bell(width(layer));
+  const height = bottom + drawUniform() * (bell(width(layer + 1)) - bottom);
+  return height < bell(x) ? x : settleEdge(drawWord());
+}
+
+function drawTail(): f64 {
+  const excess = -Math.log(drawUniform()) / TAIL_START;
+  return -2 * Math.log(drawUniform()) > excess * excess ? TAIL_START + excess : drawTail();
+}
+
+/** Strictly between 0 and 1. */
+function drawUniform(): f64 {
+  return (f64(drawWord() >>> 12) + 0.5) * TWO_TO_MINUS_52;
+}
+
+function drawWord(): i64 {
+  fillWords(SPARE_WORD, SPARE_WORD + 8);
+  return load<i64>(SPARE_WORD);
+}
+
+/** Doty-Humphrey's SFC64, whose state is three words and a counter. */
+function fillWords(start: usize, end: usize): void {
+  let a = load<u64>(STATE);
+  let b = load<u64>(STATE + 8);
+  let c = load<u64>(STATE + 16);
+  let counter = load<u64>(STATE + 24);
+  for (let at = start; at < end; at += 8) {
+    const word = a + b + counter++;
+    a = b ^ (b >> 11);
+    b = c + (c << 3);
+    c = rotl(c, 24) + word;
+    store<u64>(at, word);
+  }
+  store<u64>(STATE, a);
+  store<u64>(STATE + 8, b);
+  store<u64>(STATE + 16, c);
+  store<u64>(STATE + 24, counter);
+}
+
+function layerOf(word: i64): i32 {
+  return i32(word) & (LAYERS - 1);
+}
+
+function pointOf(word: i64): f64 {
+  return f64(word >> 11) * TWO_TO_MINUS_52 * width(layerOf(word));
+}
+
+function width(layer: i32): f64 {
+  return load<f64>(8 * layer, WIDTHS);
+}
+
+function bell(x: f64): f64 {
+  return Math.exp((-x * x) / 2);
+}

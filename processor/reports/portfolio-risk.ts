@@ -1,0 +1,41 @@
+import { factorCorrelation } from '../../core/reports/correlation.js';
+import type { PortfolioRiskResult, PortfolioRiskSpec } from '../../core/reports/portfolio-risk.js';
+import { type RiskInputs, riskModel } from './simulation/risk-model.js';
+import { riskResult } from './simulation/risk-result.js';
+import { simulationReport } from './simulation/simulation-report.js';
+import { sum } from './simulation/tally.js';
+
+/** Less than this only served to factor a singular matrix. */
+const NOTABLE_SHRINKAGE = 1e-9;
+
+interface Inputs extends RiskInputs {
+  shrinkage: number;
+}
+
+export const portfolioRisk = simulationReport<PortfolioRiskSpec, Inputs>({
+  model: riskModel,
+
+  prepare({ prices, volatility, quantities, correlation, confidence, horizonDays }) {
+    const positions = prices.map((price, asset) => price * (quantities?.[asset] ?? 1));
+    const factor = correlation && factorCorrelation(correlation);
+    return {
+      medians: positions,
+      deviations: volatility.map((daily) => daily * Math.sqrt(horizonDays)),
+      factor: factor?.rows,
+      shrinkage: factor?.shrinkage ?? 0,
+      initialValue: sum(positions),
+      confidence,
+      horizonDays,
+    };
+  },
+
+  present(inputs, estimates, run): PortfolioRiskResult {
+    const risk = riskResult(inputs, estimates);
+    return {
+      quantileValue: risk.initialValue + risk.valueAtRisk,
+      ...risk,
+      ...(inputs.shrinkage > NOTABLE_SHRINKAGE && { correlationShrinkage: inputs.shrinkage }),
+      ...run,
+    };
+  },
+});

@@ -1,0 +1,57 @@
+import { hash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+
+/** What kernel/index.ts exports. Arrays are passed by their `byteOffset`. */
+export interface Kernel {
+  memory: { buffer: ArrayBuffer };
+  freeMemory(): number;
+  generatorState(): number;
+  exp(x: number): number;
+  log(x: number): number;
+  fillNormals(draws: number, count: number): void;
+  fillGrowths(growths: number, shocks: number, pairs: number, deviation: number): void;
+  addScaled(totals: number, values: number, count: number, weight: number): void;
+  compound(values: number, growths: number, count: number, median: number, payment: number): void;
+}
+
+// TypeScript declares this only along with the DOM.
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Instance: new (module: object) => { exports: Kernel };
+};
+
+const fromSource = import.meta.url.endsWith('.ts');
+const FILE = new URL(`../../../${fromSource ? 'dist/' : ''}kernel.wasm`, import.meta.url);
+
+let loaded: Kernel | undefined;
+
+/** Each thread has one, so its users must not await while they hold its arrays or its generator. */
+export function loadKernel(): Kernel {
+  loaded ??= new WebAssembly.Instance(new WebAssembly.Module(readKernel())).exports;
+  return loaded;
+}
+
+function readKernel(): Uint8Array {
+  try {
+    return readFileSync(FILE);
+  } catch (cause) {
+    throw new Error('cannot read the simulation kernel, which `npm run build` makes', { cause });
+  }
+}
+
+export function seedBlock(seed: string, block: number): void {
+  const kernel = loadKernel();
+  const digest = hash('sha256', `${block}:${seed}`, 'buffer');
+  new Uint8Array(kernel.memory.buffer).set(digest, kernel.generatorState());
+}
+
+/** Hands out the kernel's 16 MiB from the start again: earlier arrays must be used no more. */
+export function newAllocator(): (length: number) => Float64Array {
+  const kernel = loadKernel();
+  let next = kernel.freeMemory();
+  return (length) => {
+    const array = new Float64Array(kernel.memory.buffer, next, length);
+    next += array.byteLength;
+    return array;
+  };
+}

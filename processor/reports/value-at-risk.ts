@@ -1,0 +1,43 @@
+import type { ValueAtRiskResult, ValueAtRiskSpec } from '../../core/reports/value-at-risk.js';
+import { loadKernel } from './simulation/kernel.js';
+import { readReturns } from './simulation/portfolio-history.js';
+import { type RiskInputs, riskModel } from './simulation/risk-model.js';
+import { riskResult } from './simulation/risk-result.js';
+import { simulationReport } from './simulation/simulation-report.js';
+import { sum } from './simulation/tally.js';
+
+interface Inputs extends RiskInputs {
+  fit: Pick<ValueAtRiskResult, 'observations' | 'drift' | 'volatility'>;
+}
+
+export const valueAtRisk = simulationReport<ValueAtRiskSpec, Inputs>({
+  model: riskModel,
+
+  async prepare(spec, context) {
+    const { initialValue, confidence, horizonDays } = spec;
+    const fit = fitReturns(
+      spec.returns ?? (await readReturns(spec.source!, spec.portfolioId!, context)),
+    );
+    return {
+      medians: [initialValue * loadKernel().exp(horizonDays * fit.drift)],
+      deviations: [fit.volatility * Math.sqrt(horizonDays)],
+      initialValue,
+      confidence,
+      horizonDays,
+      fit,
+    };
+  },
+
+  present: (inputs, estimates, run): ValueAtRiskResult => ({
+    ...riskResult(inputs, estimates),
+    ...inputs.fit,
+    ...run,
+  }),
+});
+
+function fitReturns(returns: number[]): Inputs['fit'] {
+  const observations = returns.length;
+  const mean = sum(returns) / observations;
+  const variance = sum(returns.map((daily) => (daily - mean) * (daily - mean))) / observations;
+  return { observations, drift: mean - variance / 2, volatility: Math.sqrt(variance) };
+}

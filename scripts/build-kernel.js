@@ -1,0 +1,13 @@
+// Compiles kernel/ to dist/kernel.wasm, unless that is newer than all that it is built from.
+import { readdirSync, statSync } from 'node:fs';
+
+const OUTPUT = 'dist/kernel.wasm';
+const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+const inputs = [import.meta.filename, ...readdirSync('kernel').map((name) => `kernel/${name}`)];
+
+if (inputs.some((path) => modified(path) > modified(OUTPUT))) {
+  const { main } = await import('assemblyscript/asc');
+  const flags = '-O3 --enable simd --runtime stub --use abort= --initialMemory 256'.split(' ');
+  const { error } = await main(['kernel/index.ts', '--outFile', OUTPUT, ...flags], process);
+  if (error) throw error;
+}
