@@ -282,7 +282,7 @@ describe('aggregate results', () => {
 
     await fc.assert(
       fc.asyncProperty(specs, dates, fc.integer({ min: 2, max: 9 }), async (spec, days, ranges) => {
-        const [startDate, endDate] = days.toSorted();
+        const [startDate, endDate] = days.toSorted((a, b) => a.localeCompare(b));
         const where = ['true', ...spec.filters.map(condition)];
         if (endDate) where.push(`${spec.timeColumn}::date BETWEEN '${startDate}' AND '${endDate}'`);
         await expectOwnResult({ ...spec, startDate, endDate }, where.join(' AND '), [1, ranges]);

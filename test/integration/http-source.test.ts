@@ -149,7 +149,7 @@ describe('an HTTP source', () => {
       ['a redirect', status(302, { location: '/elsewhere' }), 'FAILED_PRECONDITION'],
       ['a page of HTML', (response) => response.end('<html>'), 'FAILED_PRECONDITION'],
       ['an answer that unpacks past the limit', bomb, 'RESOURCE_EXHAUSTED'],
-    ]) {
+    ] as const) {
       it(`neither retries nor keeps ${what}`, async () => {
         answer = inTurn(given);
         expect((await failureOf(get('7'))).code).to.equal(code);
@@ -166,7 +166,7 @@ describe('an HTTP source', () => {
     it('caps the requests that are open at once', async () => {
       let open = 0;
       let most = 0;
-      answer = (response) => {
+      answer = () => {
         most = Math.max(most, ++open);
         if (open < httpLimits.concurrency) return;
         // The pause gives a request past the cap the time to show itself.
@@ -226,8 +226,9 @@ describe('an HTTP source', () => {
   describe('caching', () => {
     it('misses under any other version, even one that it has seen before', async () => {
       const answers = [];
-      for (const cacheVersion of ['', '', 'a', 'a', ''])
+      for (const cacheVersion of ['', '', 'a', 'a', '']) {
         answers.push(await get('7', { cacheVersion }));
+      }
       expect(answers).to.eql([1, 1, 2, 2, 3]);
     });
 
@@ -246,7 +247,7 @@ describe('an HTTP source', () => {
     it('drops the least recently used past its size, counting what it held before reopening', async () => {
       const open = () => new ResponseCache(scratch, 3 * (httpLimits.cacheEntryOverheadBytes + 1));
       const held = async (cache) =>
-        (await Promise.all([...'abcde'].map((key) => cache.get(key, '')))).join('');
+        (await Promise.all(['a', 'b', 'c', 'd', 'e'].map((key) => cache.get(key, '')))).join('');
       const first = open();
       for (const key of 'abc') await first.put(key, '', key, 60_000);
       await first.get('a', '');

@@ -149,7 +149,7 @@ describe('a PostgreSQL source', () => {
   for (const [how, leave] of [
     ['is cancelled between batches', (_, job) => job.abort()],
     ['stops reading', (batches) => batches.return()],
-  ]) {
+  ] as const) {
     it(`ends the query of a job that ${how}`, async () => {
       const job = new AbortController();
       const { rows } = await startAggregate(pod, { table: 'wide', groupBy: ['id', 'body'] }, job);
