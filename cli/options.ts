@@ -23,3 +23,12 @@ export const port = wholeNumber(0, 65_535);
 export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
+
+/** An option without a value. Commander alone would take a variable set to "false" for on. */
+export function switchOption(flag: string, description: string): Option {
+  const created = option(flag, description);
+  if (/^(false|0|)$/i.test(process.env[created.envVar ?? ''] ?? 'unset')) {
+    delete process.env[created.envVar ?? ''];
+  }
+  return created;
+}

@@ -6,12 +6,12 @@ export const streamLimits = {
   /** Values in one chunk, over all channels. */
   chunkSamples: 262_144,
   streamIdBytes: 256,
-  /** Windows that one chunk may complete, when `hopSize` is set. */
-  resultsPerChunk: 4096,
+  /** The results of one chunk, which may complete many windows when `hopSize` is set. */
+  resultBytesPerChunk: 8 * MIB,
   /** Samples that one chunk may have analysed: windows, times their segments, times channels. */
   analysedPerChunk: 16 * MIB,
-  /** Spectrum bins that one chunk may give, over all its windows and channels. */
-  spectrumBinsPerChunk: 262_144,
+  /** Spectrum bins in one result, over all its channels. */
+  spectrumBins: 262_144,
   /** A processor's state for one stream. */
   snapshotBytes: 32 * MIB,
   /** Chunks whose results a confirming client has not confirmed. */

@@ -125,7 +125,7 @@ export type SignalSettings = z.output<typeof signalFields>;
 const SEGMENT = '(has(self.segmentSize) ? self.segmentSize : self.windowSize)';
 const OVERLAP = `(has(self.segmentOverlap) ? self.segmentOverlap : ${SEGMENT} / 2)`;
 
-function analysedPerWindow(signal: SignalSettings): number {
+export function analysedPerWindow(signal: SignalSettings): number {
   const segment = signal.segmentSize ?? signal.windowSize;
   const overlap = signal.segmentOverlap ?? Math.floor(segment / 2);
   const segments = Math.floor((signal.windowSize - overlap) / (segment - overlap));

@@ -47,10 +47,15 @@ export interface Open {
   channels: string[];
   /** Adds each channel's spectrum to every result. */
   includeSpectrum: boolean;
+  /**
+   * For a client that has restarted and no longer knows its last result: takes the place of
+   * `last_result`, and delivers from the oldest result that the stream can still produce.
+   */
+  fromOldest: boolean;
 }
 
 export interface Chunk {
-  /** Counts from 1, without gaps. A chunk that the stream already holds is ignored. */
+  /** Counts from 1, without gaps. After a resume, chunks that the stream holds are ignored. */
   sequence: number;
   /** Finite values, interleaved by channel. */
   samples: number[];
@@ -87,6 +92,8 @@ export interface Opened {
   windowSize: number;
   /** The pod that serves the stream. */
   pod: string;
+  /** For a client that confirms results: the first result to come is the one after this. */
+  lastResult: number;
 }
 
 export interface Result {
@@ -170,6 +177,7 @@ function createBaseOpen(): Open {
     sampleRateHz: 0,
     channels: [],
     includeSpectrum: false,
+    fromOldest: false,
   };
 }
 
@@ -195,6 +203,9 @@ export const Open: MessageFns<Open> = {
     }
     if (message.includeSpectrum !== false) {
       writer.uint32(56).bool(message.includeSpectrum);
+    }
+    if (message.fromOldest !== false) {
+      writer.uint32(64).bool(message.fromOldest);
     }
     return writer;
   },
@@ -266,6 +277,14 @@ export const Open: MessageFns<Open> = {
             }
 
             message.includeSpectrum = reader.bool();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.fromOldest = reader.bool();
             continue;
           }
         }
@@ -454,7 +473,16 @@ export const ProcessResponse: MessageFns<ProcessResponse> = {
 };
 
 function createBaseOpened(): Opened {
-  return { streamId: "", resumed: false, nextChunk: 0, sampleRateHz: 0, channels: [], windowSize: 0, pod: "" };
+  return {
+    streamId: "",
+    resumed: false,
+    nextChunk: 0,
+    sampleRateHz: 0,
+    channels: [],
+    windowSize: 0,
+    pod: "",
+    lastResult: 0,
+  };
 }
 
 export const Opened: MessageFns<Opened> = {
@@ -479,6 +507,9 @@ export const Opened: MessageFns<Opened> = {
     }
     if (message.pod !== "") {
       writer.uint32(58).string(message.pod);
+    }
+    if (message.lastResult !== 0) {
+      writer.uint32(64).uint64(message.lastResult);
     }
     return writer;
   },
@@ -550,6 +581,14 @@ export const Opened: MessageFns<Opened> = {
             }
 
             message.pod = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.lastResult = longToNumber(reader.uint64());
             continue;
           }
         }

@@ -1,0 +1,39 @@
+import { once } from 'node:events';
+import type { Command } from 'commander';
+import { hostPort } from '../../core/grpc.js';
+import { createLogger } from '../../core/log.js';
+import { Store } from '../../core/store/store.js';
+import { startTracing } from '../../core/telemetry/tracing.js';
+import { startGateway } from '../../gateway/gateway.js';
+import { addGatewayOptions, type GatewayFlags } from '../gateway-options.js';
+import { option } from '../options.js';
+
+async function serve({ redis, ...flags }: GatewayFlags & { redis: string }): Promise<void> {
+  const signalled = Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
+  const log = createLogger('gateway');
+  const stopTracing = await startTracing('gateway');
+  const store = await Store.connect(redis, log);
+  const gateway = await startGateway({ ...flags, store, log });
+  const grpc = hostPort(flags.host, gateway.grpcPort);
+  log.info({ grpc, http: hostPort(flags.host, gateway.httpPort) }, 'serving');
+
+  await signalled;
+  log.info('stopping');
+  await gateway.stop();
+  await stopTracing();
+  process.exit(0);
+}
+
+export function configure(command: Command): void {
+  command
+    .description('Carry streams and jobs from clients to pods, and keep them durable in Redis.')
+    .addOption(option('--redis <url>', 'the Redis that the operator uses').makeOptionMandatory());
+  addGatewayOptions(command)
+    .addHelpText(
+      'after',
+      `
+Example:
+  emberpool gateway --redis redis://127.0.0.1:6379 --host 0.0.0.0 --api-keys-file keys.yaml`,
+    )
+    .action(serve);
+}

@@ -1,0 +1,38 @@
+import { InvalidArgumentError, type Command } from 'commander';
+import { REPLACED_APIS, type ReplacedApi } from '../core/replaced-apis.js';
+import { defaultSettings as defaults, type GatewaySettings } from '../gateway/options.js';
+import { option, port, switchOption, wholeNumber } from './options.js';
+
+export type GatewayFlags = GatewaySettings;
+
+function replacedApis(text: string): ReplacedApi[] {
+  const names = text.split(/[\s,]+/).filter(Boolean);
+  const unknown = names.find((name) => !(REPLACED_APIS as readonly string[]).includes(name));
+  if (unknown) throw new InvalidArgumentError(`Choose from ${REPLACED_APIS.join(', ')}.`);
+  return names as ReplacedApi[];
+}
+
+/** The flags that `gateway` and `dev` share. Hand all of them to `startGateway`. */
+export function addGatewayOptions(command: Command, host = defaults.host): Command {
+  const options = [
+    option('--host <address>', 'the address to serve on').default(host),
+    option('--grpc-port <port>', 'for streams').argParser(port).default(defaults.grpcPort),
+    option('--http-port <port>', 'for jobs, status and the dashboard')
+      .argParser(port)
+      .default(defaults.httpPort),
+    option('--api-keys-file <file>', 'a YAML list of {name, key, namespaces?}, reloaded on change'),
+    switchOption('--open', 'serve a network without keys').default(false),
+    option('--keyless-apis <names>', `open to callers without a key: ${REPLACED_APIS.join(', ')}`)
+      .argParser(replacedApis)
+      .default([], 'none'),
+    option('--namespace <name>', 'for names that have none').default(defaults.namespace),
+    option('--default-processor <name>', 'for streams that name none').default(
+      defaults.defaultProcessor,
+    ),
+    option('--pod-timeout-ms <ms>', 'how long a pod may stay silent before its streams move')
+      .argParser(wholeNumber(100, 15_000))
+      .default(defaults.podTimeoutMs),
+  ];
+  for (const each of options) command.addOption(each);
+  return command;
+}

@@ -1,0 +1,238 @@
+import { randomUUID } from 'node:crypto';
+import { EventEmitter, once } from 'node:events';
+import { status, type ClientDuplexStream, type StatusObject } from '@grpc/grpc-js';
+import { EmberpoolError, type ErrorCode } from '../core/errors.js';
+import type {
+  Chunk,
+  Moved,
+  Opened,
+  ProcessRequest,
+  ProcessResponse,
+  Result,
+} from '../core/generated/emberpool/v1/streams.js';
+
+export interface StreamOptions {
+  /** A StreamProcessor as `[namespace/]name`. Unset: the gateway's default. */
+  processor?: string;
+  /**
+   * Unset: a random one. If the id exists, this stream takes it over with its window still full, and
+   * first gives the results that the earlier client may have missed.
+   */
+  streamId?: string;
+  /** The device's own rate and channel names, where they differ from the processor's. */
+  sampleRateHz?: number;
+  channels?: string[];
+  includeSpectrum?: boolean;
+  /** How long to keep trying after the connection is lost. Default: two minutes. */
+  reconnectForMs?: number;
+}
+
+interface StreamEvents {
+  /** The stream now runs on another pod. */
+  moved: [Moved];
+  /** The call broke, and the stream is about to resume. */
+  reconnecting: [EmberpoolError];
+  /** Internal: something that `send` or a reader waits for may have happened. */
+  progress: [];
+}
+
+type Call = ClientDuplexStream<ProcessRequest, ProcessResponse>;
+
+/** Chunks are kept until they are acknowledged, and `send` waits while this much is kept. */
+const WINDOW_CHUNKS = 256;
+const WINDOW_SAMPLES = 1024 * 1024;
+/** `send` also waits while this many results are unread. */
+const UNREAD_RESULTS = 65_536;
+const LONGEST_BACKOFF_MS = 2000;
+
+/** What proxies and grpc-js make of a broken connection. */
+function isBrokenConnection({ code, details }: StatusObject): boolean {
+  if (code === status.UNAVAILABLE || code === status.CANCELLED) return true;
+  return code === status.INTERNAL && /RST_STREAM|Write error|ECONNRESET/.test(details);
+}
+
+/** A stream that resumes by itself. Iterate over it for every result, once and in order. */
+export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<Result> {
+  /** The id and settings in force, and the first pod. */
+  info!: Opened;
+
+  private readonly id: string;
+  private call: Call | undefined;
+  private unacknowledged: Omit<Chunk, 'lastResult'>[] = [];
+  private unacknowledgedSamples = 0;
+  private unread: Result[] = [];
+  private nextChunk = 1;
+  private acknowledged = 0;
+  private lastResult = 0;
+  private outage: { since: number; attempts: number } | undefined;
+  private retryTimer: NodeJS.Timeout | undefined;
+  private ending = false;
+  private outcome: 'done' | EmberpoolError | undefined;
+
+  /** Rejects if the first call fails: only a stream that has opened is resumed. */
+  static async open(startCall: () => Call, options: StreamOptions): Promise<Stream> {
+    const stream = new Stream(startCall, options);
+    stream.connect();
+    await stream.until(() => stream.info !== undefined);
+    return stream;
+  }
+
+  private constructor(
+    private readonly startCall: () => Call,
+    private readonly options: StreamOptions,
+  ) {
+    super();
+    this.setMaxListeners(0);
+    this.id = options.streamId ?? randomUUID();
+  }
+
+  /** Takes samples interleaved by channel. Resolves when there is room for the next chunk. */
+  async send(samples: ArrayLike<number>, timestampMs = Date.now()): Promise<void> {
+    if (this.outcome instanceof Error) throw this.outcome;
+    if (this.ending) throw new EmberpoolError('FAILED_PRECONDITION', 'the stream has been ended');
+    const chunk = {
+      sequence: this.nextChunk,
+      samples: Array.from(samples),
+      timestampMs: BigInt(Math.round(timestampMs)).toString(),
+    };
+    this.nextChunk++;
+    this.unacknowledged.push(chunk);
+    this.unacknowledgedSamples += samples.length;
+    if (!this.outage) this.write(chunk);
+    await this.until(() => this.hasRoom());
+  }
+
+  /** Resolves when every result has arrived, and the gateway has forgotten the stream. */
+  async end(): Promise<void> {
+    this.ending = true;
+    this.closeIfAnswered();
+    await this.until(() => this.outcome === 'done');
+  }
+
+  /** Breaks off. The gateway keeps the stream for its resume window. */
+  cancel(): void {
+    this.settle(new EmberpoolError('CANCELLED', 'the stream was cancelled'));
+  }
+
+  async *[Symbol.asyncIterator](): AsyncIterator<Result> {
+    for (;;) {
+      await this.until(() => this.unread.length > 0 || this.outcome === 'done');
+      const results = this.unread.splice(0);
+      if (results.length === 0) return;
+      this.emit('progress');
+      try {
+        while (results.length > 0) yield results.shift()!;
+      } finally {
+        // A reader that stops early leaves the rest to the next one.
+        this.unread = results.concat(this.unread);
+      }
+    }
+  }
+
+  private hasRoom(): boolean {
+    return (
+      this.unacknowledged.length < WINDOW_CHUNKS &&
+      this.unacknowledgedSamples < WINDOW_SAMPLES &&
+      this.unread.length < UNREAD_RESULTS
+    );
+  }
+
+  private async until(condition: () => boolean): Promise<void> {
+    while (!condition()) {
+      if (this.outcome instanceof Error) throw this.outcome;
+      await once(this, 'progress');
+    }
+  }
+
+  private connect(): void {
+    const {
+      processor = '',
+      sampleRateHz = 0,
+      channels = [],
+      includeSpectrum = false,
+    } = this.options;
+    const call = this.startCall();
+    this.call = call;
+    // The status comes before the last responses are read, so it is acted on after them.
+    let ended: StatusObject | undefined;
+    let drained = false;
+    const finish = () => ended && drained && this.callEnded(ended);
+    call.on('data', (response: ProcessResponse) => this.receive(response));
+    call.on('error', () => undefined);
+    call.on('status', (result: StatusObject) => {
+      ended = result;
+      finish();
+    });
+    call.on('end', () => {
+      drained = true;
+      finish();
+    });
+    const fromOldest = this.info === undefined;
+    const position = {
+      fromOldest,
+      lastResult: this.lastResult,
+      lastAcknowledged: this.acknowledged,
+    };
+    const settings = { processor, sampleRateHz, channels, includeSpectrum };
+    call.write({ open: { streamId: this.id, ...position, ...settings } });
+  }
+
+  private write(chunk: Omit<Chunk, 'lastResult'>): void {
+    this.call?.write({ chunk: { ...chunk, lastResult: this.lastResult } });
+  }
+
+  private receive({ opened, acknowledged, results, moved }: ProcessResponse): void {
+    if (opened) this.resume(opened);
+    for (const result of results) this.unread.push(result);
+    this.lastResult = results.at(-1)?.sequence ?? this.lastResult;
+    this.acknowledged = Math.max(this.acknowledged, acknowledged);
+    while (this.unacknowledged[0] && this.unacknowledged[0].sequence <= this.acknowledged) {
+      this.unacknowledgedSamples -= this.unacknowledged.shift()!.samples.length;
+    }
+    if (moved) this.emit('moved', moved);
+    this.closeIfAnswered();
+    this.emit('progress');
+  }
+
+  private resume(opened: Opened): void {
+    this.info ??= opened;
+    this.lastResult = opened.lastResult;
+    this.nextChunk = Math.max(this.nextChunk, opened.nextChunk);
+    this.outage = undefined;
+    for (const chunk of this.unacknowledged) {
+      if (chunk.sequence >= opened.nextChunk) this.write(chunk);
+    }
+  }
+
+  /** A half-close makes the gateway forget the stream, so it waits until nothing can be missing. */
+  private closeIfAnswered(): void {
+    if (!this.ending || this.unacknowledged.length > 0) return;
+    if (this.outage) this.settle('done');
+    else if (this.call?.writable) this.call.end();
+  }
+
+  private callEnded(ended: StatusObject): void {
+    this.call = undefined;
+    if (this.outcome) return;
+    if (this.ending && this.unacknowledged.length === 0) return this.settle('done');
+    const code = ended.code === status.OK ? 'INTERNAL' : (status[ended.code] as ErrorCode);
+    const error = new EmberpoolError(code, ended.details);
+    // While resuming, a full pool or gateway is worth waiting for too.
+    const passing = isBrokenConnection(ended) || (this.outage && code === 'RESOURCE_EXHAUSTED');
+    if (!this.info || !passing) return this.settle(error);
+
+    this.outage ??= { since: performance.now(), attempts: 0 };
+    const { reconnectForMs = 120_000 } = this.options;
+    if (performance.now() - this.outage.since >= reconnectForMs) return this.settle(error);
+    const backoff = Math.min(25 * 2 ** this.outage.attempts++, LONGEST_BACKOFF_MS);
+    this.retryTimer = setTimeout(() => this.connect(), backoff * (0.5 + Math.random() / 2));
+    this.emit('reconnecting', error);
+  }
+
+  private settle(outcome: 'done' | EmberpoolError): void {
+    this.outcome ??= outcome;
+    clearTimeout(this.retryTimer);
+    this.call?.cancel();
+    this.emit('progress');
+  }
+}

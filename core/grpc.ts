@@ -1,0 +1,27 @@
+import { promisify } from 'node:util';
+import { ServerCredentials, status, type Server } from '@grpc/grpc-js';
+import { EmberpoolError, messageOf } from './errors.js';
+
+export function hostPort(host: string, port: number): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** Gives the port, which the system picks if the address ends in 0. */
+export async function bind(
+  server: Server,
+  address: string,
+  credentials = ServerCredentials.createInsecure(),
+): Promise<number> {
+  try {
+    return await promisify(server.bindAsync.bind(server))(address, credentials);
+  } catch (cause) {
+    const reason = messageOf(cause).includes('EADDRINUSE') ? 'it is in use' : messageOf(cause);
+    throw new EmberpoolError('UNAVAILABLE', `cannot serve gRPC on ${address}: ${reason}`, {
+      cause,
+    });
+  }
+}
+
+export function toStatus(error: EmberpoolError): { code: status; details: string } {
+  return { code: status[error.code], details: error.message };
+}

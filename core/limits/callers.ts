@@ -1,0 +1,24 @@
+/** What one key's name may do, unless the keys file says otherwise. */
+export const keyLimits = {
+  /** Open at once, on each gateway. */
+  streams: 10_000,
+  /** Not yet finished, over all gateways. */
+  queuedJobs: 10_000,
+  /** HTTP requests and gRPC calls, on each gateway. A second's worth may come at once. */
+  requestsPerSecond: 2000,
+};
+
+/** What all callers without a key may do together, on the APIs that are open to them. */
+export const keylessLimits: typeof keyLimits = {
+  streams: 2000,
+  queuedJobs: 1000,
+  requestsPerSecond: 500,
+};
+
+export const httpLimits = {
+  bodyBytes: 8 * 1024 * 1024,
+  /** For a whole request to arrive. */
+  requestTimeoutMs: 30_000,
+  /** Streams that each gateway lists in `/v1/streams`, for each key's name. */
+  listedStreams: 200,
+} as const;

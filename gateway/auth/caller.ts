@@ -1,0 +1,41 @@
+import { EmberpoolError } from '../../core/errors.js';
+import type { keyLimits } from '../../core/limits/callers.js';
+
+/** Who is calling. Streams, jobs and idempotency keys belong to the name, so keys can rotate. */
+export interface Caller {
+  name: string;
+  /** Sees what other names own, within its namespaces. */
+  admin: boolean;
+  /** Undefined: all. */
+  namespaces: string[] | undefined;
+  /** Where names without a namespace are looked up. */
+  defaultNamespace: string;
+  limits: typeof keyLimits;
+}
+
+const RESOURCE_NAME = /^(?:(?<namespace>[a-z0-9-]{1,63})\/)?(?<name>[a-z0-9.-]{1,253})$/;
+
+export function mayUse(caller: Caller, namespace: string): boolean {
+  return caller.namespaces?.includes(namespace) ?? true;
+}
+
+export function maySee(caller: Caller, owner: string, namespace: string): boolean {
+  return (caller.admin || caller.name === owner) && mayUse(caller, namespace);
+}
+
+/** Turns `[namespace/]name` into `namespace/name`, if the caller may use that namespace. */
+export function resolveName(caller: Caller, text: string): string {
+  const parts = RESOURCE_NAME.exec(text)?.groups;
+  if (!parts) {
+    const shown = JSON.stringify(text.slice(0, 100));
+    throw new EmberpoolError(
+      'NOT_FOUND',
+      `there is no ${shown}: a name is [namespace/]name, in lower case`,
+    );
+  }
+  const namespace = parts.namespace ?? caller.defaultNamespace;
+  if (!mayUse(caller, namespace)) {
+    throw new EmberpoolError('PERMISSION_DENIED', `this key may not use namespace ${namespace}`);
+  }
+  return `${namespace}/${parts.name}`;
+}

@@ -1,0 +1,20 @@
+import type { Registry } from 'prom-client';
+import type { Logger } from '../core/log.js';
+import type { Store } from '../core/store/store.js';
+import type { Gate } from './auth/gate.js';
+import type { Metrics } from './metrics.js';
+import type { Catalogue } from './pools/catalogue.js';
+import type { Slots } from './pools/slots.js';
+
+/** What the gateway's parts share. */
+export interface GatewayContext {
+  /** New with each start. */
+  id: string;
+  log: Logger;
+  store: Store;
+  catalogue: Catalogue;
+  slots: Slots;
+  gate: Gate;
+  registry: Registry;
+  metrics: Metrics;
+}

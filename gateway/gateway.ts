@@ -1,0 +1,118 @@
+import { randomBytes } from 'node:crypto';
+import type { AddressInfo } from 'node:net';
+import type { FastifyInstance } from 'fastify';
+import type { Registry } from 'prom-client';
+import { EmberpoolError, messageOf } from '../core/errors.js';
+import { bind, hostPort } from '../core/grpc.js';
+import type { Logger } from '../core/log.js';
+import type { Store } from '../core/store/store.js';
+import { createRegistry } from '../core/telemetry/registry.js';
+import { Gate } from './auth/gate.js';
+import { parseKeysFile } from './auth/keys-file.js';
+import type { GatewayContext } from './context.js';
+import { createGrpcDoor } from './grpc/server.js';
+import { StreamCalls } from './grpc/stream-calls.js';
+import { isLoopback } from './http/guard.js';
+import { createHttpDoor } from './http/server.js';
+import { addStatusRoutes } from './http/status-routes.js';
+import { createMetrics } from './metrics.js';
+import { defaultSettings, type GatewaySettings } from './options.js';
+import { Catalogue } from './pools/catalogue.js';
+import { Slots } from './pools/slots.js';
+import { Presence } from './presence.js';
+import { PodLinks } from './streams/pod-links.js';
+import { Usher } from './streams/seat.js';
+import { Sessions } from './streams/sessions.js';
+import { watchFiles } from './watched-files.js';
+
+export interface GatewayOptions extends Partial<GatewaySettings> {
+  store: Store;
+  log: Logger;
+  /** A further condition for being ready, beside Redis answering. */
+  ready?: () => boolean;
+  /** To share one with an operator in the same process. */
+  registry?: Registry;
+}
+
+export interface Gateway {
+  grpcPort: number;
+  httpPort: number;
+  /** Answers what it has taken, sends clients to other gateways, and gives back its slots. */
+  stop(): Promise<void>;
+}
+
+const HEALTH_CHECK_MS = 250;
+
+function createGate(settings: GatewaySettings, log: Logger): Gate {
+  const { apiKeysFile: file, host } = settings;
+  const gate = new Gate(settings.namespace, settings.keylessApis);
+  if (file) {
+    watchFiles([file], ([content]) => gate.setKeys(parseKeysFile(file, content!)), log);
+  } else if (!settings.open && !isLoopback(host)) {
+    throw new EmberpoolError(
+      'FAILED_PRECONDITION',
+      `refusing to serve ${host} without keys: give --api-keys-file, or --open to let anyone in`,
+    );
+  }
+  return gate;
+}
+
+async function createContext(options: GatewayOptions & GatewaySettings): Promise<GatewayContext> {
+  const { store, log, registry = createRegistry() } = options;
+  const id = randomBytes(6).toString('hex');
+  const gate = createGate(options, log);
+  await store.listenAsGateway(id);
+  const metrics = createMetrics(registry);
+  const catalogue = new Catalogue(store);
+  const slots = new Slots(id, store, catalogue, metrics);
+  return { id, log, store, catalogue, slots, gate, registry, metrics };
+}
+
+async function listen(app: FastifyInstance, host: string, port: number): Promise<number> {
+  await app.listen({ host, port }).catch((cause: NodeJS.ErrnoException) => {
+    const reason = cause.code === 'EADDRINUSE' ? 'it is in use' : messageOf(cause);
+    throw new EmberpoolError(
+      'UNAVAILABLE',
+      `cannot serve HTTP on ${hostPort(host, port)}: ${reason}`,
+    );
+  });
+  return (app.server.address() as AddressInfo).port;
+}
+
+export async function startGateway(given: GatewayOptions): Promise<Gateway> {
+  const options = { ...defaultSettings, ...given };
+  const context = await createContext(options);
+  const { store, log, catalogue, slots } = context;
+  let stopping = false;
+  const ready = () => store.ready && !stopping && (options.ready?.() ?? true);
+
+  const links = new PodLinks(slots, catalogue, options.podTimeoutMs, log);
+  const sessions = new Sessions(context, new Usher(slots, links), options.defaultProcessor);
+  const presence = new Presence(context, sessions);
+  const calls = new StreamCalls(sessions);
+
+  const grpc = createGrpcDoor(context, calls);
+  const http = createHttpDoor(context, { host: options.host, ready });
+  addStatusRoutes(http, context, presence);
+
+  grpc.setServing(ready());
+  const healthTimer = setInterval(() => grpc.setServing(ready()), HEALTH_CHECK_MS);
+  const grpcPort = await bind(grpc.server, hostPort(options.host, options.grpcPort));
+  const httpPort = await listen(http, options.host, options.httpPort);
+
+  async function stop(): Promise<void> {
+    stopping = true;
+    grpc.setServing(false);
+    // Sends GOAWAY, so that clients make their next calls on a new connection.
+    grpc.server.tryShutdown(() => undefined);
+    await calls.drain();
+    await http.close();
+    grpc.server.forceShutdown();
+    clearInterval(healthTimer);
+    presence.stop();
+    catalogue.stop();
+    links.stop();
+    await slots.stop();
+  }
+  return { grpcPort, httpPort, stop };
+}

@@ -1,0 +1,52 @@
+import {
+  ResponderBuilder,
+  ServerInterceptingCall,
+  ServerListenerBuilder,
+  type Metadata,
+  type ServerInterceptor,
+} from '@grpc/grpc-js';
+import { toEmberpoolError } from '../../core/errors.js';
+import { toStatus } from '../../core/grpc.js';
+import type { ReplacedApi } from '../../core/replaced-apis.js';
+import type { Caller } from '../auth/caller.js';
+import { presentedKey } from '../auth/gate.js';
+import type { GatewayContext } from '../context.js';
+import { textOf } from './metadata.js';
+
+/** Every other method needs a key. */
+const PUBLIC_SERVICES = ['/grpc.health.v1.', '/grpc.reflection.v1.', '/grpc.reflection.v1alpha.'];
+
+const REPLACED_METHODS: Record<string, ReplacedApi> = {
+  '/signal_processing.StreamSignal/Process': 'StreamSignal',
+  '/analytics.Analytics/GenerateReport': 'GenerateReport',
+};
+
+const callers = new WeakMap<Metadata, Caller>();
+
+export function callerOf(call: { metadata: Metadata }): Caller {
+  const caller = callers.get(call.metadata);
+  if (!caller) throw new Error('a public method has no caller');
+  return caller;
+}
+
+/** Checks the key before any message is read. */
+export function guard({ gate, metrics }: GatewayContext): ServerInterceptor {
+  return ({ path }, call) => {
+    if (PUBLIC_SERVICES.some((prefix) => path.startsWith(prefix))) {
+      return new ServerInterceptingCall(call);
+    }
+    const listener = new ServerListenerBuilder().withOnReceiveMetadata((metadata, next) => {
+      try {
+        const key = presentedKey((name) => textOf(metadata, name));
+        callers.set(metadata, gate.admit(key, REPLACED_METHODS[path]));
+      } catch (error) {
+        const refusal = toEmberpoolError(error);
+        metrics.refusals.inc({ code: refusal.code });
+        return call.sendStatus(toStatus(refusal));
+      }
+      next(metadata);
+    });
+    const responder = new ResponderBuilder().withStart((next) => next(listener.build()));
+    return new ServerInterceptingCall(call, responder.build());
+  };
+}

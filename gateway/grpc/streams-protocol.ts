@@ -1,0 +1,36 @@
+import { EmberpoolError } from '../../core/errors.js';
+import type { ProcessRequest, ProcessResponse } from '../../core/generated/emberpool/v1/streams.js';
+import type { CreateProtocol } from './stream-calls.js';
+
+const EMPTY: ProcessResponse = {
+  opened: undefined,
+  acknowledged: 0,
+  results: [],
+  moved: undefined,
+};
+
+/** `emberpool.v1.Streams/Process`. */
+export const streamsProtocol: CreateProtocol<ProcessRequest, ProcessResponse> = (write) => {
+  let first: ProcessRequest | undefined;
+  let lastAcknowledged = 0;
+  return {
+    toOpen(request) {
+      if (!request.open) {
+        throw new EmberpoolError('INVALID_ARGUMENT', 'the first message must be `open`');
+      }
+      first = request;
+      return { ...request.open, resumable: true };
+    },
+    toChunk(request) {
+      if (request === first) return undefined;
+      if (request.chunk) return request.chunk;
+      throw new EmberpoolError('INVALID_ARGUMENT', 'every message after `open` must be a chunk');
+    },
+    opened: (opened) => write({ ...EMPTY, opened }),
+    deliver(acknowledged, results) {
+      lastAcknowledged = acknowledged;
+      write({ ...EMPTY, acknowledged, results });
+    },
+    moved: (moved) => write({ ...EMPTY, acknowledged: lastAcknowledged, moved }),
+  };
+};

@@ -1,0 +1,66 @@
+import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+import { LATENCY_BUCKETS } from '../core/telemetry/registry.js';
+
+export const CHUNK_STAGES = ['journal', 'pod', 'total'] as const;
+const MOVE_REASONS = ['lost', 'drain'] as const;
+
+/** The gateway's own metrics. No label holds a stream, pod or key, so the series stay bounded. */
+export function createMetrics(registry: Registry) {
+  const registers = [registry];
+  const seconds = { registers, buckets: LATENCY_BUCKETS };
+  const metrics = {
+    claimWait: new Histogram({
+      name: 'emberpool_claim_wait_seconds',
+      help: 'From asking for a slot to holding it.',
+      labelNames: ['pool'],
+      ...seconds,
+    }),
+    claimTimeouts: new Counter({
+      name: 'emberpool_claim_timeouts_total',
+      help: "Claims that waited for the pool's whole claimTimeout.",
+      labelNames: ['pool'],
+      registers,
+    }),
+    chunkLatency: new Histogram({
+      name: 'emberpool_chunk_latency_seconds',
+      help: "From a chunk's arrival until it is in Redis (journal), computed (pod) or answered (total). Each stream times one chunk at a time.",
+      labelNames: ['stage'],
+      ...seconds,
+    }),
+    chunks: new Counter({ name: 'emberpool_chunks_total', help: 'Chunks taken in.', registers }),
+    recoveryPause: new Histogram({
+      name: 'emberpool_recovery_pause_seconds',
+      help: 'From losing or leaving a pod until the next has caught up.',
+      labelNames: ['reason'],
+      ...seconds,
+    }),
+    checkpointAge: new Gauge({
+      name: 'emberpool_checkpoint_age_seconds',
+      help: 'The longest that any stream has been sending since its snapshot: what a recovery would replay.',
+      registers,
+    }),
+    streamsOpen: new Gauge({ name: 'emberpool_streams_open', help: 'Open streams.', registers }),
+    streamsEnded: new Counter({
+      name: 'emberpool_streams_ended_total',
+      help: 'Stream calls that have ended, by gRPC status.',
+      labelNames: ['code'],
+      registers,
+    }),
+    refusals: new Counter({
+      name: 'emberpool_refusals_total',
+      help: 'Calls and requests refused at the door, by gRPC status.',
+      labelNames: ['code'],
+      registers,
+    }),
+    redisUp: new Gauge({ name: 'emberpool_redis_up', help: '1 while Redis answers.', registers }),
+    forgetPool(pool: string): void {
+      metrics.claimWait.remove({ pool });
+      metrics.claimTimeouts.remove({ pool });
+    },
+  };
+  for (const stage of CHUNK_STAGES) metrics.chunkLatency.zero({ stage });
+  for (const reason of MOVE_REASONS) metrics.recoveryPause.zero({ reason });
+  return metrics;
+}
+
+export type Metrics = ReturnType<typeof createMetrics>;

@@ -1,0 +1,29 @@
+import type { ReplacedApi } from '../core/replaced-apis.js';
+
+/** What the flags of `emberpool gateway` and `emberpool dev` settle. */
+export interface GatewaySettings {
+  host: string;
+  grpcPort: number;
+  httpPort: number;
+  /** Where names without a namespace are looked up. */
+  namespace: string;
+  /** The StreamProcessor of a call that names none. */
+  defaultProcessor: string;
+  /** How long a pod may stay silent before its streams move. */
+  podTimeoutMs: number;
+  apiKeysFile?: string;
+  /** Allows serving a network without keys. */
+  open: boolean;
+  keylessApis: ReplacedApi[];
+}
+
+export const defaultSettings: GatewaySettings = {
+  host: '127.0.0.1',
+  grpcPort: 50_051,
+  httpPort: 8080,
+  namespace: 'default',
+  defaultProcessor: 'default',
+  podTimeoutMs: 1500,
+  open: false,
+  keylessApis: [],
+};

@@ -1,0 +1,144 @@
+import { EmberpoolError } from '../../core/errors.js';
+import type { ClaimWish, PoolStore, StatedClaim } from '../../core/store/pool-store.js';
+import type { PodRecord } from '../../core/store/records.js';
+
+/** One slot on one pod, held until it is released or this gateway dies. */
+export interface Claim {
+  readonly pod: PodRecord;
+  /** No other claim shares the pod. */
+  readonly alone: boolean;
+  /**
+   * Call it only when the pod has let go of the work, or the next claim finds the pod full.
+   * An `unused` slot can be claimed again even where pods are not reused. Safe to repeat.
+   */
+  release(slot: 'used' | 'unused'): void;
+}
+
+interface Waiter {
+  wish: ClaimWish;
+  resolve(claim: Claim): void;
+  reject(error: unknown): void;
+}
+
+export interface PodNews {
+  /** Pods whose streams should move. */
+  draining: string[];
+  /** The pods that the next claims will get. */
+  next: PodRecord[];
+}
+
+/**
+ * This gateway's claims in one pool. The gateway knows best what it holds: whenever Redis may have
+ * missed something, the next renewal states every claim afresh.
+ */
+export class Lease {
+  private readonly held = new Map<string, StatedClaim>();
+  private readonly waiters = new Map<string, Waiter>();
+  private inDoubt = true;
+  private renewing = false;
+  private renewAgain = false;
+
+  constructor(
+    private readonly pool: PoolStore,
+    private readonly gateway: string,
+    private readonly hear: (news: PodNews) => void,
+  ) {}
+
+  get idle(): boolean {
+    return this.held.size === 0 && this.waiters.size === 0;
+  }
+
+  /** Waits in order for a slot, through any outage of Redis, until the signal ends the wait. */
+  async claim(id: string, wish: ClaimWish, signal: AbortSignal): Promise<Claim> {
+    signal.throwIfAborted();
+    const giveUp = () => this.stopWaiting(id, signal.reason);
+    signal.addEventListener('abort', giveUp);
+    try {
+      return await new Promise<Claim>((resolve, reject) => {
+        this.waiters.set(id, { wish, resolve, reject });
+        void this.ask(id);
+      });
+    } finally {
+      signal.removeEventListener('abort', giveUp);
+    }
+  }
+
+  /** Asks for a claim that waits: at first, when told that it is granted, and after any doubt. */
+  async ask(id: string): Promise<void> {
+    const waiter = this.waiters.get(id);
+    if (!waiter) return;
+    const outcome = await this.pool.claim(id, waiter.wish).catch(() => this.doubt());
+    if (!outcome || !this.waiters.has(id)) return;
+    if (outcome.state === 'granted') {
+      this.waiters.delete(id);
+      waiter.resolve(this.hold(id, outcome.pod, outcome.slots));
+    } else if (outcome.state === 'full') {
+      const message = `too many claims already wait for pool ${this.pool.key}`;
+      this.stopWaiting(id, new EmberpoolError('RESOURCE_EXHAUSTED', message));
+    } else if (outcome.state === 'no-lease') {
+      this.doubt();
+      await this.renew();
+    }
+  }
+
+  doubt(): void {
+    this.inDoubt = true;
+  }
+
+  async renew(): Promise<void> {
+    this.renewAgain = true;
+    if (this.renewing) return;
+    this.renewing = true;
+    while (this.renewAgain) {
+      this.renewAgain = false;
+      await this.renewOnce().catch(() => this.doubt());
+    }
+    this.renewing = false;
+  }
+
+  async leave(): Promise<void> {
+    // On failure the lease runs out by itself.
+    await this.pool.leave(this.gateway).catch(() => undefined);
+  }
+
+  private async renewOnce(): Promise<void> {
+    const restating = this.inDoubt;
+    this.inDoubt = false;
+    const renewal = await this.pool.renew(this.gateway, restating ? this.statement() : undefined);
+    if (renewal.state !== 'renewed') {
+      this.doubt();
+      if (renewal.state === 'no-lease') this.renewAgain = true;
+      return;
+    }
+    this.hear(renewal);
+    if (restating) for (const id of this.waiters.keys()) void this.ask(id);
+  }
+
+  private statement(): StatedClaim[] {
+    const waiting = [...this.waiters.keys()].map((id) => ({ id }));
+    return [...this.held.values(), ...waiting];
+  }
+
+  private hold(id: string, pod: PodRecord, slots: number): Claim {
+    this.held.set(id, { id, pod: pod.name, slots });
+    return {
+      pod,
+      alone: slots === pod.slots,
+      release: (slot) => {
+        if (this.held.delete(id)) this.release(id, slot);
+      },
+    };
+  }
+
+  private stopWaiting(id: string, reason: unknown): void {
+    const waiter = this.waiters.get(id);
+    if (!waiter) return;
+    this.waiters.delete(id);
+    this.release(id, 'unused');
+    waiter.reject(reason);
+  }
+
+  private release(id: string, slot: 'used' | 'unused'): void {
+    this.pool.release(id, slot).catch(() => this.doubt());
+  }
+}

@@ -1,0 +1,20 @@
+import { Metadata, type ChannelOptions } from '@grpc/grpc-js';
+import { TOKEN_METADATA } from '../../core/pod-contract.js';
+import type { PodRecord } from '../../core/store/records.js';
+
+const MAX_REPLY_BYTES = 256 * 1024 * 1024;
+
+export const podChannelOptions: ChannelOptions = {
+  // A new pod can have a dead one's address, and must not inherit its connection or back-off.
+  'grpc.use_local_subchannel_pool': 1,
+  'grpc.max_receive_message_length': MAX_REPLY_BYTES,
+  'grpc.enable_channelz': 0,
+  'grpc.enable_http_proxy': 0,
+  'grpc.enable_retries': 0,
+};
+
+export function podMetadata(pod: PodRecord): Metadata {
+  const metadata = new Metadata();
+  metadata.set(TOKEN_METADATA, pod.token);
+  return metadata;
+}

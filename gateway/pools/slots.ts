@@ -1,0 +1,112 @@
+import { EventEmitter } from 'node:events';
+import { EmberpoolError } from '../../core/errors.js';
+import type { ClaimWish } from '../../core/store/pool-store.js';
+import type { Store } from '../../core/store/store.js';
+import type { Metrics } from '../metrics.js';
+import type { Catalogue } from './catalogue.js';
+import { Lease, type Claim, type PodNews } from './lease.js';
+
+export type { Claim };
+
+const RENEW_MS = 1000;
+const DEFAULT_CLAIM_TIMEOUT_MS = 30_000;
+
+/** The one way to get compute: claim a slot, call the pod, release the slot. */
+export class Slots extends EventEmitter<{ news: [pool: string, news: PodNews] }> {
+  private readonly leases = new Map<string, Lease>();
+  private readonly timer = setInterval(() => this.renewAll(), RENEW_MS);
+  private claims = 0;
+  private stopped = false;
+
+  constructor(
+    private readonly gateway: string,
+    private readonly store: Store,
+    private readonly catalogue: Catalogue,
+    private readonly metrics: Metrics,
+  ) {
+    super();
+    store.on('granted', ({ pool, claim }) => void this.leases.get(pool)?.ask(claim));
+    store.on('pods', ({ pool }) => void this.leases.get(pool)?.renew());
+    store.on('connected', () => {
+      for (const lease of this.leases.values()) lease.doubt();
+      this.renewAll();
+    });
+    catalogue.on('refreshed', () => {
+      for (const pool of catalogue.pools.keys()) this.leaseOf(pool);
+    });
+  }
+
+  /**
+   * Rejects with RESOURCE_EXHAUSTED after the pool's `claimTimeout`, or with the signal's reason.
+   * The timeout starts again if Redis is away when it ends.
+   */
+  async claim(pool: string, wish: ClaimWish, signal: AbortSignal): Promise<Claim> {
+    signal.throwIfAborted();
+    const wait = new AbortController();
+    const abort = () => wait.abort(signal.reason);
+    signal.addEventListener('abort', abort);
+    const timeoutMs = this.catalogue.pools.get(pool)?.claimTimeoutMs ?? DEFAULT_CLAIM_TIMEOUT_MS;
+    const timer = setInterval(() => {
+      if (!this.store.ready) return;
+      this.metrics.claimTimeouts.inc({ pool });
+      wait.abort(this.noSlot(pool, timeoutMs));
+    }, timeoutMs);
+    const stopClock = this.metrics.claimWait.startTimer({ pool });
+    try {
+      const id = `${this.gateway}:${++this.claims}`;
+      const claim = await this.leaseOf(pool).claim(id, wish, wait.signal);
+      stopClock();
+      return claim;
+    } finally {
+      clearInterval(timer);
+      signal.removeEventListener('abort', abort);
+    }
+  }
+
+  /** Keeps claims off a pod that was lost or refused work. Call it before releasing its slot. */
+  suspect(pool: string, pod: string): void {
+    // If Redis misses this, the next claim on that pod fails and says it again.
+    this.store
+      .pool(pool)
+      .suspect(pod)
+      .catch(() => undefined);
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    clearInterval(this.timer);
+    const leases = [...this.leases.values()];
+    this.leases.clear();
+    await Promise.all(leases.map((lease) => lease.leave()));
+  }
+
+  private leaseOf(pool: string): Lease {
+    const known = this.leases.get(pool);
+    if (known) return known;
+    const hear = (news: PodNews) => this.emit('news', pool, news);
+    const lease = new Lease(this.store.pool(pool), this.gateway, hear);
+    if (this.stopped) return lease;
+    this.leases.set(pool, lease);
+    void lease.renew();
+    return lease;
+  }
+
+  private renewAll(): void {
+    for (const [pool, lease] of this.leases) {
+      if (lease.idle && !this.catalogue.pools.has(pool)) {
+        this.leases.delete(pool);
+        this.emit('news', pool, { draining: [], next: [] });
+        this.metrics.forgetPool(pool);
+      } else {
+        void lease.renew();
+      }
+    }
+  }
+
+  private noSlot(pool: string, timeoutMs: number): EmberpoolError {
+    const record = this.catalogue.pools.get(pool);
+    const why = record?.problem ?? `it may have ${record?.maxPods ?? 0} pods (maxPods)`;
+    const message = `no slot came free in pool ${pool} within ${timeoutMs / 1000} s: ${why}`;
+    return new EmberpoolError('RESOURCE_EXHAUSTED', message);
+  }
+}

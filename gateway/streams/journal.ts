@@ -1,0 +1,123 @@
+import {
+  encodeCheckpoint,
+  encodeChunks,
+  type Checkpoint,
+  type JournalChunk,
+  type Snapshot,
+} from '../../core/store/checkpoint-format.js';
+import type {
+  CheckpointStore,
+  OpenedCheckpoint,
+  Tenure,
+  WriteOutcome,
+} from '../../core/store/checkpoint-store.js';
+
+const RETRY_MS = 100;
+/** What a chunk takes in memory beside its samples, so that tiny chunks count too. */
+const CHUNK_OVERHEAD_BYTES = 256;
+
+export interface JournalListener {
+  stored(): void;
+  /** A newer call owns the stream. */
+  fenced(): void;
+}
+
+function sizeOf(chunks: JournalChunk[]): number {
+  return chunks.reduce((sum, chunk) => sum + chunk.samples.length + CHUNK_OVERHEAD_BYTES, 0);
+}
+
+/**
+ * A stream's snapshot and the chunks after it, in memory and in Redis. One write is in flight at a
+ * time. After any doubt about what Redis holds, the next write replaces the whole checkpoint.
+ */
+export class Journal {
+  readonly tenure: Tenure;
+  /** The last chunk that is safe in Redis. */
+  stored: number;
+  bytes: number;
+
+  private readonly checkpoint: Checkpoint;
+  private revision: number;
+  private replaceNext = false;
+  private writing = false;
+  private ended = false;
+
+  constructor(
+    opened: OpenedCheckpoint,
+    private readonly store: Pick<CheckpointStore, 'write'>,
+    private readonly listener: JournalListener,
+  ) {
+    this.tenure = opened.tenure;
+    this.checkpoint = opened.checkpoint;
+    this.revision = opened.revision;
+    this.stored = this.last;
+    this.bytes = sizeOf(this.checkpoint.chunks);
+  }
+
+  get snapshot(): Snapshot {
+    return this.checkpoint.snapshot;
+  }
+
+  get last(): number {
+    return this.snapshot.chunks + this.checkpoint.chunks.length;
+  }
+
+  chunk(sequence: number): JournalChunk | undefined {
+    return this.checkpoint.chunks[sequence - this.snapshot.chunks - 1];
+  }
+
+  append(chunk: JournalChunk): void {
+    this.checkpoint.chunks.push(chunk);
+    this.bytes += sizeOf([chunk]);
+    this.write();
+  }
+
+  /** Drops the chunks behind a snapshot. Redis learns of it with the next chunk, at no extra trip. */
+  advanceTo(snapshot: Snapshot): void {
+    this.bytes -= sizeOf(this.checkpoint.chunks.splice(0, snapshot.chunks - this.snapshot.chunks));
+    this.checkpoint.snapshot = snapshot;
+    this.replaceNext = true;
+  }
+
+  /** For when Redis may have lost what it had. */
+  writeBack(): void {
+    this.replaceNext = true;
+    this.write();
+  }
+
+  end(): void {
+    this.ended = true;
+  }
+
+  private write(): void {
+    if (this.writing || this.ended) return;
+    this.writing = true;
+    const { checkpoint, last, replaceNext } = this;
+    this.replaceNext = false;
+    this.store.write({
+      tenure: this.tenure,
+      revision: ++this.revision,
+      mode: replaceNext ? 'replace' : 'append',
+      segment: replaceNext
+        ? encodeCheckpoint(checkpoint)
+        : encodeChunks(checkpoint.chunks.slice(this.stored - this.snapshot.chunks)),
+      done: (outcome) => this.written(outcome, last),
+    });
+  }
+
+  private written(outcome: WriteOutcome | 'failed', last: number): void {
+    if (this.ended) return;
+    if (outcome === 'fenced') return this.listener.fenced();
+    if (outcome === 'stored') {
+      this.writing = false;
+      this.stored = last;
+      if (this.last > last) this.write();
+      return this.listener.stored();
+    }
+    const retry = () => {
+      this.writing = false;
+      this.writeBack();
+    };
+    setTimeout(retry, outcome === 'stale' ? 0 : RETRY_MS);
+  }
+}

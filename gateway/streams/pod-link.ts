@@ -1,0 +1,130 @@
+import { credentials, status, type ClientDuplexStream, type ServiceError } from '@grpc/grpc-js';
+import {
+  ProcessorClient,
+  type Command,
+  type LinkRequest,
+  type LinkResponse,
+  type Reply,
+} from '../../core/generated/emberpool/processor/v1/processor.js';
+import type { PodRecord } from '../../core/store/records.js';
+import { podChannelOptions, podMetadata } from '../pools/pod-channel.js';
+
+/** One stream's end of a link. */
+export interface LinkUser {
+  reply(reply: Reply): void;
+  /** The pod still works, but the stream should move. May be said more than once. */
+  drain(): void;
+  lose(): void;
+}
+
+export interface LinkOwner {
+  /** The pod should get no more claims. Said before any user hears of it. */
+  distrust(reason: string): void;
+  ended(): void;
+}
+
+/** Silence is counted in beats rather than time, so that a stalled gateway blames no pod. */
+export const BEATS_PER_TIMEOUT = 5;
+const FRAME_BYTES = 1024 * 1024;
+
+/** One gRPC call that carries all of this gateway's streams on one pod. */
+export class PodLink {
+  /** The pod has answered at least once. */
+  established = false;
+
+  private readonly client: ProcessorClient;
+  private readonly call: ClientDuplexStream<LinkRequest, LinkResponse>;
+  private readonly users = new Map<number, LinkUser>();
+  private gathered: Command[] = [];
+  private gatheredBytes = 0;
+  private lastStream = 0;
+  private silentBeats = 0;
+  private sentSinceBeat = false;
+  private stopping = false;
+  private ended = false;
+
+  constructor(
+    readonly pod: PodRecord,
+    private readonly owner: LinkOwner,
+  ) {
+    this.client = new ProcessorClient(pod.address, credentials.createInsecure(), podChannelOptions);
+    this.call = this.client.link(podMetadata(pod));
+    this.call.on('data', (response: LinkResponse) => this.receive(response));
+    this.call.on('error', (error: ServiceError) => {
+      // With that code the pod says that this gateway was the silent one.
+      this.end(error.code === status.DEADLINE_EXCEEDED ? undefined : error.details);
+    });
+    this.call.on('end', () => this.end('the pod ended the link'));
+    this.flush();
+  }
+
+  get idle(): boolean {
+    return this.users.size === 0;
+  }
+
+  /** Gives the stream's number on this link. */
+  join(user: LinkUser): number {
+    this.users.set(++this.lastStream, user);
+    return this.lastStream;
+  }
+
+  leave(stream: number): void {
+    this.users.delete(stream);
+  }
+
+  /** Whatever gathers in one turn of the event loop goes as one frame. */
+  send(command: Command): void {
+    if (this.gathered.length === 0) setImmediate(() => this.gathered.length > 0 && this.flush());
+    this.gathered.push(command);
+    this.gatheredBytes += (command.chunk ?? command.open?.snapshot)?.length ?? 0;
+    if (this.gatheredBytes >= FRAME_BYTES) this.flush();
+  }
+
+  beat(): void {
+    if (this.idle) this.silentBeats = 0;
+    else if (++this.silentBeats > BEATS_PER_TIMEOUT) this.end('the pod fell silent');
+    else if (!this.sentSinceBeat) this.flush();
+    this.sentSinceBeat = false;
+  }
+
+  drain(): void {
+    for (const user of this.users.values()) user.drain();
+  }
+
+  close(): void {
+    this.end(undefined);
+  }
+
+  private flush(): void {
+    // Each stream limits what it has in flight, which bounds what can queue here.
+    if (!this.ended) this.call.write({ commands: this.gathered });
+    this.gathered = [];
+    this.gatheredBytes = 0;
+    this.sentSinceBeat = true;
+  }
+
+  private receive({ replies, draining }: LinkResponse): void {
+    this.established = true;
+    this.silentBeats = 0;
+    if (draining && !this.stopping) {
+      this.stopping = true;
+      this.owner.distrust('the pod is stopping');
+      this.drain();
+    }
+    for (const reply of replies) this.users.get(reply.stream)?.reply(reply);
+  }
+
+  private end(fault: string | undefined): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.call.cancel();
+    this.client.close();
+    // A gateway that cannot reach pods must not have them replaced before any client asks for one.
+    const telling = this.established || !this.idle;
+    if (fault !== undefined && telling && !this.stopping) this.owner.distrust(fault);
+    this.owner.ended();
+    const users = [...this.users.values()];
+    this.users.clear();
+    for (const user of users) user.lose();
+  }
+}

@@ -1,0 +1,66 @@
+import type { Logger } from '../../core/log.js';
+import type { PodRecord } from '../../core/store/records.js';
+import type { Catalogue } from '../pools/catalogue.js';
+import type { PodNews } from '../pools/lease.js';
+import type { Slots } from '../pools/slots.js';
+import { BEATS_PER_TIMEOUT, PodLink } from './pod-link.js';
+
+/** This gateway's links: to pods that hold its streams, and ahead of time to those next in line. */
+export class PodLinks {
+  private readonly pools = new Map<string, Map<string, PodLink>>();
+  private readonly timer: NodeJS.Timeout;
+  private streamPools = new Set<string>();
+
+  constructor(
+    private readonly slots: Slots,
+    catalogue: Catalogue,
+    podTimeoutMs: number,
+    private readonly log: Logger,
+  ) {
+    this.timer = setInterval(() => {
+      for (const link of this.all()) link.beat();
+    }, podTimeoutMs / BEATS_PER_TIMEOUT);
+    slots.on('news', (pool, news) => this.follow(pool, news));
+    catalogue.on('refreshed', () => {
+      const processors = [...catalogue.processors.values()];
+      this.streamPools = new Set(processors.map(({ namespace, pool }) => `${namespace}/${pool}`));
+    });
+  }
+
+  to(pool: string, pod: PodRecord): PodLink {
+    const links = this.pools.get(pool) ?? new Map<string, PodLink>();
+    this.pools.set(pool, links);
+    const link =
+      links.get(pod.name) ??
+      new PodLink(pod, {
+        distrust: (reason) => {
+          this.log.info({ pool, pod: pod.name, reason }, 'leaving a pod');
+          this.slots.suspect(pool, pod.name);
+        },
+        ended: () => {
+          links.delete(pod.name);
+          if (links.size === 0) this.pools.delete(pool);
+        },
+      });
+    links.set(pod.name, link);
+    return link;
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
+    this.streamPools.clear();
+    for (const link of this.all()) link.close();
+  }
+
+  private all(): PodLink[] {
+    return [...this.pools.values()].flatMap((links) => [...links.values()]);
+  }
+
+  private follow(pool: string, { draining, next }: PodNews): void {
+    for (const [name, link] of this.pools.get(pool) ?? []) {
+      if (link.idle && !next.some((pod) => pod.name === name)) link.close();
+    }
+    for (const name of draining) this.pools.get(pool)?.get(name)?.drain();
+    if (this.streamPools.has(pool)) for (const pod of next) this.to(pool, pod);
+  }
+}

@@ -1,0 +1,233 @@
+import { EmberpoolError, toEmberpoolError } from '../../core/errors.js';
+import type {
+  OpenStream,
+  Reply,
+  Window,
+} from '../../core/generated/emberpool/processor/v1/processor.js';
+import { streamLimits } from '../../core/limits/streams.js';
+import type { JournalChunk, Snapshot } from '../../core/store/checkpoint-format.js';
+import type { ClaimWish } from '../../core/store/pool-store.js';
+import { WINDOW_COST, type ChunkRules } from './chunk-rules.js';
+import type { Journal } from './journal.js';
+import type { LinkUser } from './pod-link.js';
+import { failure, type Seat, type Usher } from './seat.js';
+import { Suspicion } from './suspicion.js';
+
+/** A fast stream gets a snapshot this often, whatever the interval, so that replay stays short. */
+const SNAPSHOT_AFTER_COST = 8 * WINDOW_COST;
+
+export type MoveReason = 'open' | 'lost' | 'drain';
+
+export interface RunnerListener {
+  /** Said once for each chunk, in order, however often it is replayed. */
+  computed(chunk: JournalChunk, firstResult: number, windows: Window[]): void;
+  /** Whether the client has room for more results. */
+  hasRoom(): boolean;
+  /** A snapshot is ready for `releaseSnapshot`. */
+  snapshotTaken(): void;
+  seated(pod: string): void;
+  /** The stream has caught up on another pod. */
+  moved(pod: string, reason: MoveReason, pauseMs: number): void;
+  failed(error: EmberpoolError, blame: 'stream' | 'pool'): void;
+}
+
+export interface RunnerParts {
+  journal: Journal;
+  rules: ChunkRules;
+  usher: Pick<Usher, 'seat' | 'awaitTrial'>;
+  open: Omit<OpenStream, 'snapshot'>;
+  snapshotIntervalMs: number;
+}
+
+/** Keeps a stream on a pod: feeds it the journal, takes snapshots, and replays on another pod. */
+export class Runner implements LinkUser {
+  private seat: Seat | undefined;
+  private moving = false;
+  private readonly life = new AbortController();
+  private readonly suspicion = new Suspicion();
+
+  /** What the present pod has been sent, and what it has answered. */
+  private fed = 0;
+  private answered = { chunks: 0, results: 0 };
+  private costInFlight = 0;
+  /** The furthest chunk that any pod has answered. */
+  private computed: number;
+  private catchingUp: { reason: MoveReason; since: number; until: number } | undefined;
+
+  /** Newer than the journal's, and held until the client no longer needs the chunks behind it. */
+  private snapshot: Snapshot | undefined;
+  private snapshotAsked = false;
+  private snapshotAskedAt = performance.now();
+  private costSinceSnapshot = 0;
+
+  constructor(
+    private readonly parts: RunnerParts,
+    private readonly listener: RunnerListener,
+  ) {
+    this.computed = parts.journal.snapshot.chunks;
+  }
+
+  get pod(): string | undefined {
+    return this.seat?.claim.pod.name;
+  }
+
+  start(): void {
+    void this.move('open');
+  }
+
+  stop(): void {
+    this.life.abort();
+    this.suspicion.endTrial();
+    this.seat?.leave();
+    this.seat = undefined;
+  }
+
+  /** Sends the pod as much of the journal as may be in flight. */
+  feed(): void {
+    const { journal, rules } = this.parts;
+    // A trial holds up other streams, so it does not wait for a slow reader.
+    if (!this.seat || !(this.listener.hasRoom() || this.suspicion.onTrial)) return;
+    while (this.costInFlight < WINDOW_COST) {
+      const chunk = journal.chunk(this.fed + 1);
+      if (!chunk) return;
+      const cost = rules.costOf(chunk.samples);
+      this.fed++;
+      this.costInFlight += cost;
+      this.costSinceSnapshot += cost;
+      this.seat.sendChunk(chunk.samples);
+      this.askForSnapshotIfDue(this.seat);
+    }
+  }
+
+  /** Hands the newest snapshot to the journal, if the client has every result before it. */
+  releaseSnapshot(confirmed: number): boolean {
+    // A pod that is being opened will need the chunks after the snapshot that it was given.
+    if (!this.snapshot || this.moving || this.snapshot.results > confirmed) return false;
+    this.parts.journal.advanceTo(this.snapshot);
+    this.snapshot = undefined;
+    return true;
+  }
+
+  reply(reply: Reply): void {
+    if (reply.processed) this.takeResults(reply.processed.windows);
+    else if (reply.snapshot) this.takeSnapshot(reply.snapshot);
+    else this.listener.failed(failure(reply.failed ?? 'it gave an unexpected reply'), 'pool');
+  }
+
+  drain(): void {
+    if (!this.suspicion.onTrial) void this.move('drain');
+  }
+
+  lose(): void {
+    const alone = this.seat?.claim.alone ?? false;
+    this.seat = undefined;
+    this.catchingUp ??= { reason: 'lost', since: performance.now(), until: Infinity };
+    const working = this.fed > this.answered.chunks;
+    const conviction = this.suspicion.podDied({ working, alone }, this.computed + 1);
+    if (conviction) this.listener.failed(conviction, 'stream');
+    else void this.move('lost');
+  }
+
+  /** The old pod, if there is one, keeps working until the new one has opened the stream. */
+  private async move(reason: MoveReason): Promise<void> {
+    if (this.moving) return;
+    this.moving = true;
+    const { journal, usher, open } = this.parts;
+    const { signal } = this.life;
+    try {
+      const wish: ClaimWish = { urgent: reason !== 'open', alone: this.suspicion.needsTrial };
+      if (wish.alone) this.suspicion.beginTrial(await usher.awaitTrial());
+      const from = this.snapshot ?? journal.snapshot;
+      const pool = journal.tenure.pool;
+      const seat = await usher.seat(pool, { ...open, snapshot: from.state }, wish, signal);
+      this.moving = false;
+      if (signal.aborted) seat.leave();
+      else this.sit(seat, from, reason);
+    } catch (error) {
+      this.moving = false;
+      // With the old pod still there nothing is lost, and it will ask again to be drained.
+      if (!signal.aborted && !this.seat) this.listener.failed(explain(error, reason), 'pool');
+    } finally {
+      if (signal.aborted) this.suspicion.endTrial();
+    }
+  }
+
+  private sit(seat: Seat, from: Snapshot, reason: MoveReason): void {
+    this.seat?.leave();
+    this.seat = seat;
+    seat.user = this;
+    this.fed = from.chunks;
+    this.answered = { chunks: from.chunks, results: from.results };
+    this.costInFlight = 0;
+    this.snapshotAsked = false;
+    // The old pod may have given a newer one meanwhile, which this pod has yet to reach.
+    if (this.snapshot !== from) this.snapshot = undefined;
+    const until = this.parts.journal.last;
+    this.catchingUp = { reason, since: performance.now(), ...this.catchingUp, until };
+    this.listener.seated(seat.claim.pod.name);
+    if (seat.lost) return this.lose();
+    this.checkCaughtUp();
+    this.feed();
+    if (seat.draining) this.drain();
+  }
+
+  private takeResults(windows: Window[]): void {
+    const chunk = this.parts.journal.chunk(this.answered.chunks + 1);
+    if (!chunk || chunk.sequence > this.fed) {
+      return this.listener.failed(failure('it answered a chunk that it was not sent'), 'pool');
+    }
+    const firstResult = this.answered.results + 1;
+    this.answered.chunks++;
+    this.answered.results += windows.length;
+    this.costInFlight -= this.parts.rules.costOf(chunk.samples);
+    if (chunk.sequence > this.computed) {
+      this.computed = chunk.sequence;
+      this.suspicion.progressed();
+      this.listener.computed(chunk, firstResult, windows);
+    }
+    this.checkCaughtUp();
+    this.feed();
+  }
+
+  private checkCaughtUp(): void {
+    if (!this.seat || !this.catchingUp || this.answered.chunks < this.catchingUp.until) return;
+    const { reason, since } = this.catchingUp;
+    const { pod, alone } = this.seat.claim;
+    const hadPodForTrial = this.suspicion.onTrial && alone && pod.slots > 1;
+    this.catchingUp = undefined;
+    this.suspicion.acquit();
+    if (reason !== 'open') this.listener.moved(pod.name, reason, performance.now() - since);
+    // Leaves the pod empty for the next suspect.
+    if (hadPodForTrial) void this.move('drain');
+  }
+
+  private askForSnapshotIfDue(seat: Seat): void {
+    if (this.snapshot || this.snapshotAsked) return;
+    const { journal, snapshotIntervalMs } = this.parts;
+    const now = performance.now();
+    const enough = Math.max(SNAPSHOT_AFTER_COST, 8 * journal.snapshot.state.length);
+    if (now - this.snapshotAskedAt < snapshotIntervalMs && this.costSinceSnapshot < enough) return;
+    this.snapshotAsked = true;
+    this.snapshotAskedAt = now;
+    this.costSinceSnapshot = 0;
+    seat.askForSnapshot();
+  }
+
+  private takeSnapshot(state: Buffer): void {
+    if (state.length > streamLimits.snapshotBytes) {
+      const reason = `its snapshot has ${state.length} bytes, and the limit is ${streamLimits.snapshotBytes}`;
+      return this.listener.failed(failure(reason), 'pool');
+    }
+    this.snapshotAsked = false;
+    // A copy, or the snapshot would keep the whole frame that it came in.
+    this.snapshot = { ...this.answered, state: Buffer.from(state) };
+    this.listener.snapshotTaken();
+  }
+}
+
+/** A stream that was running is worth resuming, so its client gets the code that says "try again". */
+function explain(error: unknown, reason: MoveReason): EmberpoolError {
+  const known = toEmberpoolError(error);
+  if (reason === 'open' || known.code !== 'RESOURCE_EXHAUSTED') return known;
+  return new EmberpoolError('UNAVAILABLE', `the stream lost its pod, and ${known.message}`);
+}

@@ -1,0 +1,116 @@
+import { EmberpoolError } from '../../core/errors.js';
+import type { OpenStream, Reply } from '../../core/generated/emberpool/processor/v1/processor.js';
+import type { ClaimWish } from '../../core/store/pool-store.js';
+import type { Claim, Slots } from '../pools/slots.js';
+import type { LinkUser, PodLink } from './pod-link.js';
+import type { PodLinks } from './pod-links.js';
+
+/** Settings or a snapshot that kill every pod must not get to kill them all. */
+const DEATHS_WHILE_OPENING = 5;
+
+type Opening = 'opened' | 'refused' | 'unreachable' | 'died' | EmberpoolError;
+
+/** One stream's place on one pod: a claim, and a number on that pod's link. */
+export class Seat implements LinkUser {
+  readonly opening: Promise<Opening>;
+  /** Set this as soon as the seat is open. */
+  user: LinkUser | undefined;
+  lost = false;
+  draining = false;
+
+  private readonly stream: number;
+  private settle!: (opening: Opening) => void;
+  private leaving = false;
+
+  constructor(
+    readonly claim: Claim,
+    private readonly link: PodLink,
+    open: OpenStream,
+  ) {
+    this.opening = new Promise((resolve) => (this.settle = resolve));
+    this.stream = link.join(this);
+    link.send({ stream: this.stream, open });
+  }
+
+  sendChunk(chunk: Buffer): void {
+    this.link.send({ stream: this.stream, chunk });
+  }
+
+  askForSnapshot(): void {
+    this.link.send({ stream: this.stream, snapshot: true });
+  }
+
+  /** The slot is released once the pod confirms, so that the next claim finds it free. */
+  leave(): void {
+    this.user = undefined;
+    if (this.leaving || this.lost) return;
+    this.leaving = true;
+    this.link.send({ stream: this.stream, close: true });
+  }
+
+  reply(reply: Reply): void {
+    if (this.user) this.user.reply(reply);
+    else if (reply.closed) this.vacate('used');
+    else if (reply.opened) this.settle('opened');
+    else if (reply.refused !== undefined) this.settle('refused');
+    else if (reply.failed !== undefined) this.settle(failure(reply.failed));
+  }
+
+  drain(): void {
+    this.draining = true;
+    this.user?.drain();
+  }
+
+  lose(): void {
+    this.lost = true;
+    this.claim.release('used');
+    this.settle(this.link.established ? 'died' : 'unreachable');
+    this.user?.lose();
+  }
+
+  vacate(slot: 'used' | 'unused'): void {
+    this.link.leave(this.stream);
+    this.claim.release(slot);
+  }
+}
+
+export function failure(reason: string): EmberpoolError {
+  return new EmberpoolError('FAILED_PRECONDITION', `the processor failed: ${reason.slice(0, 500)}`);
+}
+
+/** Finds streams their seats. */
+export class Usher {
+  private trials: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly slots: Slots,
+    private readonly links: PodLinks,
+  ) {}
+
+  /** Tries pod after pod. Each one that fails is kept from further claims, so this ends. */
+  async seat(pool: string, open: OpenStream, wish: ClaimWish, signal: AbortSignal): Promise<Seat> {
+    for (let tries = 0, deaths = 0; deaths < DEATHS_WHILE_OPENING; tries++) {
+      const urgent = wish.urgent === true || tries > 0;
+      const claim = await this.slots.claim(pool, { ...wish, urgent }, signal);
+      const seat = new Seat(claim, this.links.to(pool, claim.pod), open);
+      const opening = await seat.opening;
+      if (opening === 'opened' && !seat.lost) return seat;
+      if (opening === 'refused') this.slots.suspect(pool, claim.pod.name);
+      seat.vacate('unused');
+      if (opening instanceof EmberpoolError) throw opening;
+      if (opening === 'died') deaths++;
+    }
+    throw new EmberpoolError(
+      'UNAVAILABLE',
+      `${DEATHS_WHILE_OPENING} pods in a row were lost while the stream opened on them`,
+    );
+  }
+
+  /** Suspects are replayed one at a time. Resolves, in turn, with the function that ends the turn. */
+  awaitTrial(): Promise<() => void> {
+    const earlier = this.trials;
+    let end!: () => void;
+    this.trials = new Promise((resolve) => (end = resolve));
+    return earlier.then(() => end);
+  }
+}

@@ -1,0 +1,160 @@
+import { randomUUID } from 'node:crypto';
+import { EmberpoolError } from '../../core/errors.js';
+import type { Open } from '../../core/generated/emberpool/v1/streams.js';
+import { streamLimits } from '../../core/limits/streams.js';
+import { parseSpec } from '../../core/resources/parse.js';
+import { signalSchema, type SignalSettings } from '../../core/resources/signal.js';
+import type { Checkpoint } from '../../core/store/checkpoint-format.js';
+import type { OpenedCheckpoint } from '../../core/store/checkpoint-store.js';
+import { streamKey } from '../../core/store/keys.js';
+import type { StreamProcessorRecord } from '../../core/store/records.js';
+import { resolveName, type Caller } from '../auth/caller.js';
+import type { GatewayContext } from '../context.js';
+import { checkSpectrumSize } from './chunk-rules.js';
+import type { Usher } from './seat.js';
+import { Session, takenOver, type Client } from './session.js';
+import { StreamTelemetry } from './telemetry.js';
+
+export interface OpenRequest extends Open {
+  caller: Caller;
+  /** If false, the id is only a label: the stream is this call's alone, and ends with it. */
+  resumable: boolean;
+  traceparent: string | undefined;
+}
+
+export interface OpenStream {
+  session: Session;
+  telemetry: StreamTelemetry;
+  /** Call it once the call is over. Only `forget` makes a resumable stream's id free again. */
+  close(checkpoint: 'keep' | 'forget', error?: EmberpoolError): Promise<void>;
+}
+
+function newCheckpoint(processor: StreamProcessorRecord, request: Open): Checkpoint {
+  let settings = processor.signal as SignalSettings;
+  if (request.sampleRateHz !== 0 || request.channels.length > 0) {
+    const sampleRateHz = request.sampleRateHz === 0 ? settings.sampleRateHz : request.sampleRateHz;
+    const channels = request.channels.length > 0 ? request.channels : settings.channels;
+    settings = parseSpec(signalSchema, { ...settings, sampleRateHz, channels }, ['signal']);
+  }
+  if (request.includeSpectrum) checkSpectrumSize(settings);
+  return {
+    settingsJson: JSON.stringify(settings),
+    includeSpectrum: request.includeSpectrum,
+    snapshot: { chunks: 0, results: 0, state: Buffer.alloc(0) },
+    chunks: [],
+  };
+}
+
+function whyNotExact({ snapshot, chunks }: Checkpoint, request: Open): EmberpoolError | undefined {
+  const held = snapshot.chunks + chunks.length;
+  if (request.lastAcknowledged > held) {
+    return new EmberpoolError(
+      'DATA_LOSS',
+      `the stream ends at chunk ${held}, before the acknowledged chunk ${request.lastAcknowledged}: Redis has lost writes`,
+    );
+  }
+  if (!request.fromOldest && (request.lastResult ?? Infinity) < snapshot.results) {
+    return new EmberpoolError(
+      'OUT_OF_RANGE',
+      `this stream id exists, and its results up to ${snapshot.results} cannot be produced again: ` +
+        'resume with a later last_result or with from_oldest, or take a new id',
+    );
+  }
+  return undefined;
+}
+
+/** Opens streams, and knows the ones that this gateway holds. */
+export class Sessions {
+  /** By epoch and key, which together name one call's hold on a stream. */
+  private readonly live = new Map<string, OpenStream>();
+
+  constructor(
+    private readonly context: GatewayContext,
+    private readonly usher: Usher,
+    private readonly defaultProcessor: string,
+  ) {
+    const { store } = context;
+    store.on('taken-over', ({ stream, epoch }) => {
+      this.live.get(`${epoch} ${stream}`)?.session.fail(takenOver());
+    });
+    store.on('connected', () => {
+      for (const { session } of this.live.values()) session.journal.writeBack();
+    });
+    store.on('pool-removed', ({ pool }) => {
+      for (const { session } of this.live.values()) {
+        if (session.journal.tenure.pool !== pool) continue;
+        session.fail(new EmberpoolError('NOT_FOUND', `pool ${pool} was deleted`), 'forget');
+      }
+    });
+  }
+
+  list(): OpenStream[] {
+    return [...this.live.values()];
+  }
+
+  /** Records a call that ended before it had a stream. */
+  refused(error: EmberpoolError): void {
+    this.context.metrics.streamsEnded.inc({ code: error.code });
+    if (error.code === 'INTERNAL') this.context.log.error({ err: error }, 'cannot open a stream');
+  }
+
+  /** The session does nothing until its runner is started. */
+  async open(request: OpenRequest, client: Client): Promise<OpenStream> {
+    const { catalogue, store } = this.context;
+    const began = performance.now();
+    if (Buffer.byteLength(request.streamId) > streamLimits.streamIdBytes) {
+      const message = `the stream id is longer than ${streamLimits.streamIdBytes} bytes`;
+      throw new EmberpoolError('INVALID_ARGUMENT', message);
+    }
+    const id = request.streamId || randomUUID();
+    const name = resolveName(request.caller, request.processor || this.defaultProcessor);
+    const processor = await catalogue.processor(name);
+    const opened = await this.openCheckpoint(processor, id, request);
+    const { tenure, resumed } = opened;
+
+    const about = { id, owner: request.caller.name, processor: name, pool: tenure.pool, resumed };
+    const telemetry = new StreamTelemetry(this.context, about, began, request.traceparent);
+    const lastResult = request.fromOldest ? opened.checkpoint.snapshot.results : request.lastResult;
+    const parts = { id, processor, opened, telemetry, lastResult };
+    const session = new Session({ ...parts, store: store.checkpoints, usher: this.usher }, client);
+    const handle = `${tenure.epoch} ${tenure.key}`;
+    const close = async (checkpoint: 'keep' | 'forget', error?: EmberpoolError) => {
+      if (!this.live.delete(handle)) return;
+      telemetry.ended(error);
+      const disposal = checkpoint === 'keep' && request.resumable ? 'suspend' : 'forget';
+      // If Redis misses this, the checkpoint expires by itself.
+      await store.checkpoints[disposal](tenure, processor.resumeWindowMs).catch(() => undefined);
+    };
+    const stream = { session, telemetry, close };
+    this.live.set(handle, stream);
+    return stream;
+  }
+
+  private async openCheckpoint(
+    processor: StreamProcessorRecord,
+    id: string,
+    request: OpenRequest,
+  ): Promise<OpenedCheckpoint> {
+    const { checkpoints } = this.context.store;
+    const pool = `${processor.namespace}/${processor.pool}`;
+    const wanted = {
+      pool,
+      key: streamKey(pool, request.caller.name, request.resumable ? id : randomUUID()),
+      gateway: this.context.id,
+      lifetimeMs: processor.idleTimeoutMs + processor.resumeWindowMs,
+    };
+    const mustExist = request.lastAcknowledged > 0 || (request.lastResult ?? 0) > 0;
+    const initial = mustExist ? undefined : newCheckpoint(processor, request);
+    const opened = await checkpoints.open(wanted, initial);
+    if (!opened) {
+      throw new EmberpoolError(
+        'NOT_FOUND',
+        'the stream cannot be resumed: it has finished, its resumeWindow has passed, or Redis has lost it',
+      );
+    }
+    const inexact = whyNotExact(opened.checkpoint, request);
+    if (!inexact) return opened;
+    await checkpoints.suspend(opened.tenure, processor.resumeWindowMs);
+    throw inexact;
+  }
+}

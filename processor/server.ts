@@ -1,0 +1,47 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import {
+  ResponderBuilder,
+  Server,
+  ServerInterceptingCall,
+  ServerListenerBuilder,
+  status,
+  type ServerInterceptor,
+} from '@grpc/grpc-js';
+import {
+  ProcessorService,
+  type ProcessorServer,
+} from '../core/generated/emberpool/processor/v1/processor.js';
+import { TOKEN_METADATA } from '../core/pod-contract.js';
+import type { Capacity } from './capacity.js';
+import { Link } from './link.js';
+
+function digest(text: string): Buffer {
+  return createHash('sha256').update(text).digest();
+}
+
+/** Guards every method, before any message is read. */
+function requireToken(token: string): ServerInterceptor {
+  const expected = digest(token);
+  return (_method, call) => {
+    const listener = new ServerListenerBuilder().withOnReceiveMetadata((metadata, next) => {
+      const presented = digest(String(metadata.get(TOKEN_METADATA)[0] ?? ''));
+      if (timingSafeEqual(presented, expected)) next(metadata);
+      else call.sendStatus({ code: status.UNAUTHENTICATED, details: "not this pod's token" });
+    });
+    const responder = new ResponderBuilder().withStart((next) => next(listener.build()));
+    return new ServerInterceptingCall(call, responder.build());
+  };
+}
+
+export function createServer(token: string, capacity: Capacity): Server {
+  const server = new Server({
+    interceptors: [requireToken(token)],
+    // Only gateways get this far, and they hold clients to the limits.
+    'grpc.max_receive_message_length': -1,
+    'grpc.enable_channelz': 0,
+    'grpc.keepalive_time_ms': 30_000,
+  });
+  const streams: ProcessorServer = { link: (call) => new Link(call, capacity) };
+  server.addService(ProcessorService, streams);
+  return server;
+}
