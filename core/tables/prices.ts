@@ -18,8 +18,8 @@ export interface PriceHistory {
 }
 
 /** One asset's quotes come with a column for each of these. The first that is there is its price. */
-const CLOSING_NAMES = [/^adj(usted)?[ ._]*close$/, /^(close|close\/last|last)$/, /^price$/];
-const QUOTE_NAME = /^(open|high|low|volume|vol\.)$/;
+const CLOSING_NAMES = [/\badj(usted)?[ ._]*close\b/, /\b(close|last)\b/, /^price$/];
+const QUOTE_NAME = /\b(open|high|low|volume)\b/;
 
 /**
  * Reads the columns named by `options.column`, or else every column of prices. The caller closes
@@ -72,10 +72,10 @@ function defaultColumns(table: Table, dateColumn: Column | undefined): Column[] 
     (column) => column.kind === 'number' && !hasTimeName(column) && !isCounter(column),
   );
   if (chosen.some(({ name }) => QUOTE_NAME.test(bareName(name)))) {
-    const closing = CLOSING_NAMES.flatMap((pattern) =>
+    const closing = CLOSING_NAMES.map((pattern) =>
       chosen.filter(({ name }) => pattern.test(bareName(name))),
     );
-    if (closing.length > 0) chosen = closing.slice(0, 1);
+    chosen = closing.find(({ length }) => length > 0) ?? chosen;
   }
   if (chosen.length === 0) {
     throw refusal(`no prices are among the columns ${listNames(table.columns)}`);

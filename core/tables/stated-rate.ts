@@ -60,6 +60,7 @@ export function statedRate(
 }
 
 /** Drops the digits that only the rounding of times puts there, so that 200 Hz is 200. */
-export function tidyRate(hz: number): number {
-  return Number(hz.toPrecision(7));
+export function tidyRate(hz: number, relativeError = 0): number {
+  const digits = Math.floor(-Math.log10(relativeError));
+  return Number(hz.toPrecision(Math.max(3, Math.min(7, digits))));
 }

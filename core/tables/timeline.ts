@@ -85,7 +85,10 @@ export class Timeline {
   /** Undefined if the file does not tell the unit of its times. */
   rateHz(): number | undefined {
     const unit = this.unit();
-    return unit && tidyRate(1 / (this.period * SECONDS_PER_UNIT[unit]));
+    // A double holds an epoch time only to a fraction of a microsecond.
+    const resolution = Number.EPSILON * Math.abs(this.times.find(Number.isFinite)!);
+    const relativeError = resolution / (this.period * this.times.length);
+    return unit && tidyRate(1 / (this.period * SECONDS_PER_UNIT[unit]), relativeError);
   }
 
   unknownUnit(): Error {

@@ -1,0 +1,16 @@
+/** A file's content as the table reader takes it, cut into pieces of `size` bytes. */
+export async function* inPieces(content, size = 65_536) {
+  const bytes = Buffer.from(content);
+  for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
+}
+
+/** The message with which a promise is refused. Any other outcome is an error. */
+export async function refusalOf(promise) {
+  try {
+    await promise;
+  } catch (error) {
+    if (error.name === 'EmberpoolError') return error.message;
+    throw error;
+  }
+  throw new Error('it was not refused');
+}
