@@ -42,6 +42,9 @@ const FIXTURE = `
   CREATE TABLE spelled (id int PRIMARY KEY, amount numeric, name text COLLATE caseless, zero float8, span interval);
   INSERT INTO spelled VALUES (1, 1.0, 'ada', '0', '1 day'), (100, 1.00, 'ADA', '-0', '24 hours');
 
+  CREATE TABLE words (id int PRIMARY KEY, word text COLLATE "en-x-icu");
+  INSERT INTO words VALUES (1, 'a'), (100, 'B');
+
   CREATE TABLE edges (id bigint PRIMARY KEY, at timestamptz, kind int, exact numeric, wide float8);
   INSERT INTO edges VALUES
     (-9223372036854775808, '-infinity', 1, 'NaN', 'NaN'), (-1, '0044-03-15Z BC', 1, 1, 1),
@@ -65,7 +68,7 @@ const FIXTURE = `
   ALTER DATABASE postgres SET extra_float_digits = -3`;
 
 const TABLES = [
-  ...'facts facts_view keyless empty spelled edges edges_view offset_values typed'.split(' '),
+  ...'facts facts_view keyless empty spelled words edges edges_view offset_values typed'.split(' '),
   'Sales.Order Lines',
   '"Sales"."Order Lines"',
   'sales.order_facts',
@@ -182,6 +185,13 @@ describe('aggregate results', () => {
     const { rows, partials } = await runAggregate(pod, spec, { parallelism: 2 });
     expect(partials.map((groups) => groups[0][0])).to.eql(['1.0', '1.00']);
     expect(rows.map((row) => row.count)).to.eql([2]);
+  });
+
+  it("merges min and max under the column's collation", async () => {
+    const spec = { table: 'words', measures: measures(['word'], ['min', 'max']) };
+    const { rows, partials } = await runAggregate(pod, spec, { parallelism: 2 });
+    expect(partials).to.have.length(2);
+    expect(rows).to.eql([{ min_word: 'a', max_word: 'B' }]);
   });
 
   it('merges a floating-point deviation that is tiny beside its mean', async () => {
