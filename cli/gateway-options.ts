@@ -25,6 +25,12 @@ export function addGatewayOptions(command: Command, host = defaults.host): Comma
     option('--keyless-apis <names>', `open to callers without a key: ${REPLACED_APIS.join(', ')}`)
       .argParser(replacedApis)
       .default([], 'none'),
+    option('--tls-cert-file <file>', 'turns TLS on for both ports; reloaded on change'),
+    option('--tls-key-file <file>', "the certificate's key"),
+    option(
+      '--tls-client-ca-file <file>',
+      'gRPC clients must show a certificate from this authority',
+    ),
     option('--namespace <name>', 'for names that have none').default(defaults.namespace),
     option('--default-processor <name>', 'for streams that name none').default(
       defaults.defaultProcessor,

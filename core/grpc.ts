@@ -7,13 +7,12 @@ export function hostPort(host: string, port: number): string {
 }
 
 /** Gives the port, which the system picks if the address ends in 0. */
-export async function bind(
-  server: Server,
-  address: string,
-  credentials = ServerCredentials.createInsecure(),
-): Promise<number> {
+export async function bind(server: Server, address: string): Promise<number> {
   try {
-    return await promisify(server.bindAsync.bind(server))(address, credentials);
+    return await promisify(server.bindAsync.bind(server))(
+      address,
+      ServerCredentials.createInsecure(),
+    );
   } catch (cause) {
     const reason = messageOf(cause).includes('EADDRINUSE') ? 'it is in use' : messageOf(cause);
     throw new EmberpoolError('UNAVAILABLE', `cannot serve gRPC on ${address}: ${reason}`, {

@@ -1,9 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { AddressInfo } from 'node:net';
-import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
-import { EmberpoolError, messageOf } from '../core/errors.js';
-import { bind, hostPort } from '../core/grpc.js';
+import { EmberpoolError } from '../core/errors.js';
 import type { Logger } from '../core/log.js';
 import type { Store } from '../core/store/store.js';
 import { createRegistry } from '../core/telemetry/registry.js';
@@ -15,6 +12,7 @@ import { StreamCalls } from './grpc/stream-calls.js';
 import { isLoopback } from './http/guard.js';
 import { createHttpDoor } from './http/server.js';
 import { addStatusRoutes } from './http/status-routes.js';
+import { createGrpcListener, listen } from './listen.js';
 import { createMetrics } from './metrics.js';
 import { defaultSettings, type GatewaySettings } from './options.js';
 import { Catalogue } from './pools/catalogue.js';
@@ -23,6 +21,7 @@ import { Presence } from './presence.js';
 import { PodLinks } from './streams/pod-links.js';
 import { Usher } from './streams/seat.js';
 import { Sessions } from './streams/sessions.js';
+import { Certificates } from './tls.js';
 import { watchFiles } from './watched-files.js';
 
 export interface GatewayOptions extends Partial<GatewaySettings> {
@@ -68,19 +67,9 @@ async function createContext(options: GatewayOptions & GatewaySettings): Promise
   return { id, log, store, catalogue, slots, gate, registry, metrics };
 }
 
-async function listen(app: FastifyInstance, host: string, port: number): Promise<number> {
-  await app.listen({ host, port }).catch((cause: NodeJS.ErrnoException) => {
-    const reason = cause.code === 'EADDRINUSE' ? 'it is in use' : messageOf(cause);
-    throw new EmberpoolError(
-      'UNAVAILABLE',
-      `cannot serve HTTP on ${hostPort(host, port)}: ${reason}`,
-    );
-  });
-  return (app.server.address() as AddressInfo).port;
-}
-
 export async function startGateway(given: GatewayOptions): Promise<Gateway> {
   const options = { ...defaultSettings, ...given };
+  const certificates = Certificates.watch(options, options.log);
   const context = await createContext(options);
   const { store, log, catalogue, slots } = context;
   let stopping = false;
@@ -92,21 +81,25 @@ export async function startGateway(given: GatewayOptions): Promise<Gateway> {
   const calls = new StreamCalls(sessions);
 
   const grpc = createGrpcDoor(context, calls);
-  const http = createHttpDoor(context, { host: options.host, ready });
+  const http = createHttpDoor(context, { host: options.host, ready, certificates });
   addStatusRoutes(http, context, presence);
 
   grpc.setServing(ready());
   const healthTimer = setInterval(() => grpc.setServing(ready()), HEALTH_CHECK_MS);
-  const grpcPort = await bind(grpc.server, hostPort(options.host, options.grpcPort));
-  const httpPort = await listen(http, options.host, options.httpPort);
+  await http.ready();
+  const grpcListener = createGrpcListener(grpc.server, certificates);
+  const grpcPort = await listen(grpcListener, 'grpc', options.host, options.grpcPort);
+  const httpPort = await listen(http.server, 'http', options.host, options.httpPort);
 
   async function stop(): Promise<void> {
     stopping = true;
     grpc.setServing(false);
+    grpcListener.close();
     // Sends GOAWAY, so that clients make their next calls on a new connection.
     grpc.server.tryShutdown(() => undefined);
     await calls.drain();
     await http.close();
+    http.server.close().closeAllConnections();
     grpc.server.forceShutdown();
     clearInterval(healthTimer);
     presence.stop();

@@ -15,6 +15,10 @@ export interface GatewaySettings {
   /** Allows serving a network without keys. */
   open: boolean;
   keylessApis: ReplacedApi[];
+  tlsCertFile?: string;
+  tlsKeyFile?: string;
+  /** gRPC clients must show a certificate from this authority. */
+  tlsClientCaFile?: string;
 }
 
 export const defaultSettings: GatewaySettings = {

@@ -17,6 +17,8 @@ export const keylessLimits: typeof keyLimits = {
 
 export const httpLimits = {
   bodyBytes: 8 * 1024 * 1024,
+  /** For a request's headers to arrive. */
+  headersTimeoutMs: 10_000,
   /** For a whole request to arrive. */
   requestTimeoutMs: 30_000,
   /** Streams that each gateway lists in `/v1/streams`, for each key's name. */

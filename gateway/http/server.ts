@@ -1,13 +1,33 @@
+import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
 import Fastify, { type FastifyInstance } from 'fastify';
 import { EmberpoolError } from '../../core/errors.js';
 import { httpLimits } from '../../core/limits/callers.js';
 import type { GatewayContext } from '../context.js';
+import type { Certificates } from '../tls.js';
 import { errorHandler } from './errors.js';
 import { guard } from './guard.js';
 
 export interface HttpOptions {
   host: string;
-  ready(): boolean;
+  ready: () => boolean;
+  certificates: Certificates | undefined;
+}
+
+/** Longer than load balancers keep an idle connection, so that they never reuse a closed one. */
+const KEEP_ALIVE_MS = 75_000;
+
+function createHttpServer(handler: RequestListener, certificates?: Certificates): Server {
+  const timeouts = {
+    requestTimeout: httpLimits.requestTimeoutMs,
+    headersTimeout: httpLimits.headersTimeoutMs,
+    connectionsCheckingInterval: 1000,
+    keepAliveTimeout: KEEP_ALIVE_MS,
+  };
+  if (!certificates) return createServer(timeouts, handler);
+  const server = createSecureServer({ ...timeouts, ...certificates.current }, handler);
+  certificates.keepRenewed(server);
+  return server;
 }
 
 /** The HTTP door with its guard, its errors and its probes. Other parts add their routes. */
@@ -15,10 +35,9 @@ export function createHttpDoor(context: GatewayContext, options: HttpOptions): F
   const onError = errorHandler(context.log);
   const app = Fastify({
     bodyLimit: httpLimits.bodyBytes,
-    requestTimeout: httpLimits.requestTimeoutMs,
+    serverFactory: (handler) => createHttpServer(handler, options.certificates),
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 1024 },
     frameworkErrors: onError,
-    forceCloseConnections: true,
   });
   guard(app, context, options.host);
   app.setErrorHandler(onError);
