@@ -11,6 +11,17 @@ export interface Rule<Value> {
   holds?: (value: Value) => boolean;
 }
 
+/** A rule as a CRD holds it. */
+export interface Validation {
+  rule: string;
+  message: string;
+  fieldPath?: string;
+}
+
+function validationsOf(schema: z.ZodType): Validation[] {
+  return (schema.meta()?.['x-kubernetes-validations'] ?? []) as Validation[];
+}
+
 /** Rules are judged only once every field has its proper type and range. */
 export function withRules<Schema extends z.ZodType>(
   schema: Schema,
@@ -25,7 +36,7 @@ export function withRules<Schema extends z.ZodType>(
       when: ({ issues }) => issues.length === 0,
     });
   }
-  const earlier = (schema.meta()?.['x-kubernetes-validations'] ?? []) as object[];
+  const earlier = validationsOf(schema);
   const added = rules
     .filter(({ cel }) => cel)
     .map(({ cel, message, field }) => ({
@@ -62,3 +73,10 @@ export const uniqueNames: Rule<{ name: string }[]> = {
   cel: 'self.all(a, self.exists_one(b, a.name == b.name))',
   holds: (items) => new Set(items.map(({ name }) => name)).size === items.length,
 };
+
+/** The fields of an object that `immutable` rules guard. */
+export function immutableFields(schema: z.ZodType): string[] {
+  return validationsOf(schema).flatMap(({ rule, fieldPath }) =>
+    fieldPath && rule.includes('oldSelf') ? fieldPath.slice(1) : [],
+  );
+}

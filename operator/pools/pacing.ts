@@ -1,6 +1,8 @@
 import type { Problem } from '../runtime.js';
 import { inState, type PoolPod } from './plan.js';
 
+export const POD_REFUSED = 'PodRefused';
+
 const FIRST_DELAY_MS = 500;
 const LONGEST_DELAY_MS = 30_000;
 /** Failures further apart than this are not one run of them. */
@@ -16,7 +18,9 @@ export class CreationBackOff {
   private failures = 0;
   private earlyDeaths = 0;
   private failedAt = -Infinity;
+  /** The one pod that is made to see whether the problem has passed. */
   private probe: string | undefined;
+  private podCount = 0;
 
   /** Pods that were made together fail together, and count as one failure. */
   failed(problem: Problem, now: number): void {
@@ -54,6 +58,9 @@ export class CreationBackOff {
       this.problem = this.probe = undefined;
       this.retryAt = 0;
     }
+    // A pod that has gone may have made room under a quota.
+    if (this.problem?.reason === POD_REFUSED && pods.length < this.podCount) this.retryAt = 0;
+    this.podCount = pods.length;
     if (this.problem) return now < this.retryAt || probe ? 0 : Math.min(wanted, 1);
 
     // More pods would not pull an image that the first cannot, but they do tell an autoscaler.

@@ -7,7 +7,7 @@ import { keyOf, type PoolRecord } from '../../core/store/records.js';
 import { RESYNC_MS, type OperatorContext } from '../reconciler.js';
 import type { Problem, Resource } from '../runtime.js';
 import { redisAway, verdictIn, type StatusWriter, type Verdict } from '../status.js';
-import { CreationBackOff, ShrinkDelay } from './pacing.js';
+import { CreationBackOff, POD_REFUSED, ShrinkDelay } from './pacing.js';
 import { inState, planPool, type Plan, type PoolPod, type PoolView } from './plan.js';
 import { PodLedger } from './pod-ledger.js';
 import { countsOf, judgePool } from './pool-status.js';
@@ -158,7 +158,7 @@ export class PoolKeeper {
       const explained = error instanceof EmberpoolError;
       if (!explained) this.errors.push(error);
       const message = explained ? error.message : "Cannot create a pod: see the operator's log.";
-      this.backOff.failed({ reason: 'PodRefused', message }, Date.now());
+      this.backOff.failed({ reason: POD_REFUSED, message }, Date.now());
       return false;
     }
     this.backOff.created(order.name);

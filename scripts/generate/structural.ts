@@ -1,10 +1,5 @@
 import { z } from 'zod';
-
-interface Validation {
-  rule: string;
-  message: string;
-  fieldPath?: string;
-}
+import type { Validation } from '../../core/resources/rules.js';
 
 /** A JSON Schema, as zod writes it or as Kubernetes takes it. */
 export interface Schema {

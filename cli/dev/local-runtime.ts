@@ -1,0 +1,184 @@
+import { createHash } from 'node:crypto';
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import type { Logger } from '../../core/log.js';
+import type { ProcessorPoolSpec } from '../../core/resources/processor-pool.js';
+import { resourceDefinitions } from '../../core/resources/registry.js';
+import { immutableFields } from '../../core/resources/rules.js';
+import { keyOf } from '../../core/store/records.js';
+import type {
+  Key,
+  Kind,
+  Pod,
+  PodOrder,
+  Problem,
+  Resource,
+  Runtime,
+} from '../../operator/runtime.js';
+import type { Manifest } from './manifests.js';
+import { poolEnvironment } from './pod-environment.js';
+import { PodProcess } from './pod-process.js';
+
+const GRACE_SECONDS = 10;
+const SHUTDOWN_GRACE_SECONDS = 1;
+
+const idOf = (kind: string, key: Key) => `${kind}/${keyOf(key)}`;
+
+/**
+ * The same in every run, so that streams in the data folder resume. An edit that Kubernetes would
+ * refuse, of an immutable field, makes a new resource instead.
+ */
+function uidOf(manifest: Manifest): string {
+  const schema = resourceDefinitions.find(({ kind }) => kind === manifest.kind)!.spec;
+  const fixed = immutableFields(schema).map((field) => Reflect.get(manifest.spec as object, field));
+  const identity = JSON.stringify([idOf(manifest.kind, manifest), fixed]);
+  return createHash('sha256').update(identity).digest('hex').slice(0, 32);
+}
+
+/** Keeps resources in memory, and runs a child process for each pod. */
+export class LocalRuntime implements Runtime {
+  private readonly resources = new Map<string, Resource>();
+  private readonly processes = new Map<string, Map<string, PodProcess>>();
+  private secrets = new Map<string, Map<string, string>>();
+  private changed: (kind: Kind, key: Key) => void = () => {};
+
+  constructor(
+    private readonly scratchRoot: string,
+    private readonly log: Logger,
+  ) {}
+
+  /** Makes these the resources, as `kubectl apply --prune` would. */
+  load(manifests: Manifest[]): void {
+    const secrets = manifests.filter(({ kind }) => kind === 'Secret');
+    this.secrets = new Map(secrets.map((each) => [keyOf(each), each.spec as Map<string, string>]));
+    const ours = manifests.filter(({ kind }) => kind !== 'Secret');
+    const uids = new Set(ours.map(uidOf));
+    for (const resource of this.all()) {
+      if (!resource.owner && !uids.has(resource.uid)) this.remove(resource);
+    }
+    for (const manifest of ours) this.put(manifest);
+    for (const pool of this.all()) if (pool.kind === 'ProcessorPool') this.checkSecrets(pool);
+  }
+
+  all(): Resource[] {
+    return [...this.resources.values()];
+  }
+
+  async start(changed: (kind: Kind, key: Key) => void): Promise<void> {
+    this.changed = changed;
+    for (const resource of this.all()) changed(resource.kind, resource);
+  }
+
+  async stop(): Promise<void> {
+    const running = [...this.processes.values()].flatMap((pods) => [...pods.values()]);
+    await Promise.all(running.map((each) => each.stop(SHUTDOWN_GRACE_SECONDS)));
+  }
+
+  manages(): boolean {
+    return true;
+  }
+
+  get(kind: Kind, key: Key): Resource | undefined {
+    return this.resources.get(idOf(kind, key));
+  }
+
+  pods(pool: Key): Pod[] {
+    return [...this.processesOf(pool).values()].map(({ pod }) => pod);
+  }
+
+  async applyPool(owner: Resource, name: string, spec: unknown): Promise<void> {
+    const manifest = { kind: 'ProcessorPool', namespace: owner.namespace, name, spec };
+    this.put(manifest, { kind: owner.kind, name: owner.name, uid: owner.uid });
+  }
+
+  async createPod(pool: Resource, order: PodOrder): Promise<void> {
+    // The pool may have been deleted since the pass began, and nothing would end this pod.
+    if (!this.get(pool.kind, pool)) return;
+    const { slotsPerPod: slots, reusePods: reuse = true } = pool.spec as ProcessorPoolSpec;
+    const born = { phase: 'starting', busy: false, createdAt: Date.now() } as const;
+    const started = new PodProcess(
+      { ...order, ...born, poolUid: pool.uid, slots, reuse },
+      this.environmentOf(pool),
+      join(this.scratchRoot, order.name),
+      () => this.changed(pool.kind, pool),
+    );
+    this.processesOf(pool).set(order.name, started);
+    this.changed(pool.kind, pool);
+  }
+
+  async deletePod(pool: Key, name: string, graceSeconds = GRACE_SECONDS): Promise<void> {
+    const pods = this.processesOf(pool);
+    const stopped = pods.get(name)?.stop(graceSeconds);
+    void stopped?.then(() => {
+      pods.delete(name);
+      this.changed('ProcessorPool', pool);
+    });
+  }
+
+  async markBusy(pool: Key, name: string, busy: boolean): Promise<void> {
+    this.processesOf(pool).get(name)?.update({ busy });
+  }
+
+  async writeStatus(resource: Resource, status: unknown): Promise<void> {
+    const stored = this.get(resource.kind, resource);
+    if (stored?.uid === resource.uid) this.store({ ...stored, status });
+  }
+
+  async delete(resource: Resource): Promise<void> {
+    if (this.get(resource.kind, resource)?.uid === resource.uid) this.remove(resource);
+  }
+
+  recordEvent(resource: Resource, type: 'Normal' | 'Warning', { reason, message }: Problem): void {
+    // What a StreamProcessor's own pool goes through is told once, by its owner.
+    if (resource.owner && reason !== 'PodFailed') return;
+    const level = type === 'Warning' ? 'warn' : 'info';
+    this.log[level]({ reason }, `${resource.kind} ${keyOf(resource)}: ${message}`);
+  }
+
+  private put(manifest: Manifest, owner?: Resource['owner']): void {
+    const kind = manifest.kind as Kind;
+    const old = this.get(kind, manifest);
+    if (old && isDeepStrictEqual([old.spec, old.owner], [manifest.spec, owner])) return;
+    const generation = (old?.generation ?? 0) + 1;
+    this.store({ ...old, ...manifest, kind, owner, generation, uid: uidOf(manifest) });
+  }
+
+  private store(resource: Resource): void {
+    this.resources.set(idOf(resource.kind, resource), resource);
+    this.changed(resource.kind, resource);
+  }
+
+  private remove(resource: Resource): void {
+    this.resources.delete(idOf(resource.kind, resource));
+    for (const owned of this.all()) if (owned.owner?.uid === resource.uid) this.remove(owned);
+    if (resource.kind === 'ProcessorPool') {
+      for (const { name } of this.pods(resource)) void this.deletePod(resource, name);
+    }
+    this.changed(resource.kind, resource);
+  }
+
+  /** An edited Secret is meant to take effect, so the pods that have its old value are rolled. */
+  private checkSecrets(pool: Resource): void {
+    let environment: NodeJS.ProcessEnv;
+    try {
+      environment = this.environmentOf(pool);
+    } catch {
+      return; // The pods that run are the best to be had. The next one's creation reports why.
+    }
+    for (const each of this.processesOf(pool).values()) {
+      if (!isDeepStrictEqual(each.environment, environment)) each.update({ templateHash: '' });
+    }
+  }
+
+  private environmentOf({ namespace, spec }: Resource): NodeJS.ProcessEnv {
+    return poolEnvironment(spec as ProcessorPoolSpec, (name) =>
+      this.secrets.get(keyOf({ namespace, name })),
+    );
+  }
+
+  private processesOf(pool: Key): Map<string, PodProcess> {
+    const pods = this.processes.get(keyOf(pool)) ?? new Map<string, PodProcess>();
+    this.processes.set(keyOf(pool), pods);
+    return pods;
+  }
+}

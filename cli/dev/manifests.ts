@@ -1,0 +1,99 @@
+import { z } from 'zod';
+import { API_GROUP, API_VERSION } from '../../core/resources/definition.js';
+import { objectName } from '../../core/resources/fields.js';
+import { FieldError, parseSpec, suggestion, type FieldPath } from '../../core/resources/parse.js';
+import { resourceDefinitions } from '../../core/resources/registry.js';
+import type { Key } from '../../operator/runtime.js';
+import { readDocuments } from './yaml-documents.js';
+
+export const DEFAULT_NAMESPACE = 'default';
+
+/** One of our resources, with defaults applied, or a Secret, whose spec is its decoded keys. */
+export interface Manifest extends Key {
+  kind: string;
+  spec: unknown;
+}
+
+const headSchema = z.looseObject({ apiVersion: z.string(), kind: z.string() });
+
+const namespaceSchema = z
+  .string()
+  .regex(/^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/, 'use up to 63 lower-case letters, digits and "-"')
+  .default(DEFAULT_NAMESPACE);
+
+/** What `kubectl get -o yaml` adds is accepted, and has no use here. */
+const OTHER_METADATA = [
+  'labels',
+  'annotations',
+  'uid',
+  'resourceVersion',
+  'generation',
+  'generateName',
+  'creationTimestamp',
+  'finalizers',
+  'ownerReferences',
+  'managedFields',
+];
+
+const unused = z.unknown().optional();
+
+function envelope(maxNameLength: number) {
+  return z.strictObject({
+    ...headSchema.shape,
+    metadata: z.strictObject({
+      name: objectName.max(maxNameLength),
+      namespace: namespaceSchema,
+      ...Object.fromEntries(OTHER_METADATA.map((field) => [field, unused])),
+    }),
+  });
+}
+
+const secretSchema = envelope(253).extend({
+  type: unused,
+  immutable: unused,
+  data: z
+    .record(z.string(), z.string().transform(withoutSpaces).pipe(z.base64('is not base64')))
+    .default({}),
+  stringData: z.record(z.string(), z.string()).default({}),
+});
+
+function withoutSpaces(text: string): string {
+  return text.replaceAll(/\s/g, '');
+}
+
+function readSecret(value: unknown, at: FieldPath): Manifest {
+  const { metadata, data, stringData } = parseSpec(secretSchema, value, at);
+  const decoded = Object.entries(data).map(
+    ([key, text]) => [key, Buffer.from(text, 'base64').toString()] as const,
+  );
+  const spec = new Map([...decoded, ...Object.entries(stringData)]);
+  return { kind: 'Secret', namespace: metadata.namespace, name: metadata.name, spec };
+}
+
+/** Objects of other kinds, such as a Namespace, are for the cluster alone and give nothing. */
+function readObject(value: unknown, at: FieldPath = []): Manifest[] {
+  const { apiVersion, kind, items } = parseSpec(headSchema, value, at);
+  if (kind.endsWith('List') && Array.isArray(items)) {
+    return items.flatMap((item, index) => readObject(item, [...at, 'items', index]));
+  }
+  if (apiVersion === 'v1' && kind === 'Secret') return [readSecret(value, at)];
+
+  const definition = resourceDefinitions.find((each) => each.kind === kind);
+  if (!definition) {
+    if (!apiVersion.startsWith(API_GROUP)) return [];
+    const kinds = resourceDefinitions.map((each) => each.kind);
+    throw new FieldError([...at, 'kind'], `unknown kind; ${suggestion(kind, kinds)}`);
+  }
+  if (apiVersion !== `${API_GROUP}/${API_VERSION}`) {
+    throw new FieldError([...at, 'apiVersion'], `must be ${API_GROUP}/${API_VERSION}`);
+  }
+  const schema = envelope(definition.maxNameLength).extend({ spec: unused, status: unused });
+  const { metadata, spec } = parseSpec(schema, value, at);
+  const { namespace, name } = metadata;
+  return [{ kind, namespace, name, spec: parseSpec(definition.spec, spec, [...at, 'spec']) }];
+}
+
+/** Reads what `kubectl apply` would take. An error names the file, the line and the field. */
+export function readManifests(file: string, bytes: Uint8Array): Manifest[] {
+  return readDocuments(file, bytes, (value) => readObject(value)).flat();
+}

@@ -1,0 +1,76 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { mkdirSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { podEnv } from '../../core/pod-contract.js';
+import type { Pod } from '../../operator/runtime.js';
+
+const MAIN = fileURLToPath(new URL('../main.js', import.meta.url));
+const LAST_WORDS_CHARACTERS = 500;
+
+/** Our own variables are held back, since they may name Redis or the keys file. */
+function inheritedEnvironment(): NodeJS.ProcessEnv {
+  const kept = Object.entries(process.env).filter(
+    ([name]) => !name.startsWith('EMBERPOOL_') || name === 'EMBERPOOL_LOG_LEVEL',
+  );
+  return Object.fromEntries(kept);
+}
+
+/** A processor that stands where a pod would. It exits by itself when its parent is gone. */
+export class PodProcess {
+  readonly ended: Promise<void>;
+  private readonly child: ChildProcess;
+  private lastWords = '';
+
+  constructor(
+    public pod: Pod,
+    readonly environment: NodeJS.ProcessEnv,
+    scratchDir: string,
+    private readonly changed: () => void,
+  ) {
+    mkdirSync(scratchDir, { recursive: true, mode: 0o700 });
+    const own = { [podEnv.token]: pod.token, [podEnv.scratchDir]: scratchDir };
+    this.child = spawn(process.execPath, [MAIN, 'processor'], {
+      env: { ...inheritedEnvironment(), ...environment, ...own },
+      stdio: ['ignore', 'inherit', 'pipe', 'ipc'],
+      // Ctrl-C must reach it only after the gateway has stored its streams.
+      detached: true,
+    });
+    this.child.on('error', (error) => (this.lastWords = error.message));
+    this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+      process.stderr.write(text);
+      this.lastWords = (this.lastWords + text).slice(-LAST_WORDS_CHARACTERS);
+    });
+    this.child.once('message', ({ port }: { port: number }) => {
+      if (this.pod.phase !== 'starting') return;
+      this.update({ phase: 'ready', address: `127.0.0.1:${port}`, pid: this.child.pid });
+    });
+    this.ended = new Promise<void>((resolve) => {
+      this.child.once('close', (code, signal) => {
+        this.onEnd(signal ? `was ended by ${signal}` : `exited with code ${code}`);
+        resolve();
+      });
+    }).then(() => rm(scratchDir, { recursive: true, force: true }).catch(() => undefined));
+  }
+
+  update(change: Partial<Pod>): void {
+    this.pod = { ...this.pod, ...change };
+    this.changed();
+  }
+
+  async stop(graceSeconds: number): Promise<void> {
+    if (this.pod.phase !== 'terminating') {
+      this.update({ phase: 'terminating' });
+      this.child.kill('SIGTERM');
+    }
+    const deadline = setTimeout(() => this.child.kill('SIGKILL'), graceSeconds * 1000);
+    await this.ended;
+    clearTimeout(deadline);
+  }
+
+  private onEnd(how: string): void {
+    if (this.pod.phase === 'terminating') return;
+    const message = `The processor ${how}. ${this.lastWords}`.trim();
+    this.update({ phase: 'failed', problem: { reason: 'Crashed', message } });
+  }
+}

@@ -1,0 +1,101 @@
+import { readdir, readFile, stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { EmberpoolError, messageOf } from '../../core/errors.js';
+import { resourceLimits } from '../../core/limits/resources.js';
+import type { Logger } from '../../core/log.js';
+import { processorPool } from '../../core/resources/processor-pool.js';
+import { streamProcessor } from '../../core/resources/stream-processor.js';
+import { keyOf } from '../../core/store/records.js';
+import { DEFAULT_NAMESPACE, readManifests, type Manifest } from './manifests.js';
+
+const POLL_MS = 200;
+
+/** Hidden files are left out, as editors keep their locks and copies under such names. */
+const SETTINGS_FILE = /^[^.].*\.(yaml|yml|json)$/i;
+
+const defaults = [streamProcessor, processorPool].map(({ kind, spec }): Manifest => {
+  return { kind, namespace: DEFAULT_NAMESPACE, name: 'default', spec: spec.parse({}) };
+});
+
+const idOf = (manifest: Manifest) => `${manifest.kind} ${keyOf(manifest)}`;
+
+function cannotRead(path: string): (error: NodeJS.ErrnoException) => never {
+  return (error) => {
+    const reason = error.code === 'ENOENT' ? 'no such file or folder' : error.message;
+    throw new EmberpoolError('INVALID_ARGUMENT', `cannot read ${path}: ${reason}`);
+  };
+}
+
+/** The files and folders given with `-f`. As with kubectl, a folder's subfolders are not read. */
+export class SettingsFiles {
+  private loadedVersion = '';
+
+  constructor(private readonly paths: string[]) {}
+
+  /** All of the files' resources and the default ones, or an error: never a part of them. */
+  async load(): Promise<Manifest[]> {
+    this.loadedVersion = await this.version();
+    const manifests = new Map(defaults.map((manifest) => [idOf(manifest), manifest]));
+    const origins = new Map<string, string>();
+    for (const { file, size } of await this.list()) {
+      if (size > resourceLimits.fileBytes) {
+        const message = `${file} is larger than ${resourceLimits.fileBytes} bytes`;
+        throw new EmberpoolError('INVALID_ARGUMENT', message);
+      }
+      for (const manifest of readManifests(file, await readFile(file).catch(cannotRead(file)))) {
+        const id = idOf(manifest);
+        if (origins.has(id)) {
+          const message = `${file}: ${id} is defined already, in ${origins.get(id)}`;
+          throw new EmberpoolError('INVALID_ARGUMENT', message);
+        }
+        origins.set(id, file);
+        manifests.set(id, manifest);
+      }
+    }
+    return [...manifests.values()];
+  }
+
+  /** Polls, because change events are lost when editors replace a file, and in mounted folders. */
+  async watch(apply: (manifests: Manifest[]) => void, log: Logger, signal: AbortSignal) {
+    let previous = this.loadedVersion;
+    while (await sleep(POLL_MS, true, { signal }).catch(() => false)) {
+      const version = await this.version();
+      // A file caught half written would have resources deleted, and their streams with them.
+      const settled = version === previous;
+      previous = version;
+      if (!settled || version === this.loadedVersion) continue;
+      try {
+        const manifests = await this.load();
+        if (this.loadedVersion === version && (await this.version()) === version) {
+          apply(manifests);
+          log.info('reloaded the settings');
+        } else {
+          this.loadedVersion = '';
+        }
+      } catch (error) {
+        log.error(`${messageOf(error)} (the last good settings keep serving)`);
+      }
+    }
+  }
+
+  private version(): Promise<string> {
+    return this.list().then((files) => JSON.stringify(files), messageOf);
+  }
+
+  private async list() {
+    const files = new Map<string, { file: string; size: number; changed: number }>();
+    for (const path of this.paths) {
+      const isFolder = (await stat(path).catch(cannotRead(path))).isDirectory();
+      const names = isFolder ? await readdir(path).catch(cannotRead(path)) : [];
+      const inside = names.filter((name) => SETTINGS_FILE.test(name)).sort();
+      for (const file of isFolder ? inside.map((name) => join(path, name)) : [path]) {
+        const stats = await stat(file).catch(cannotRead(file));
+        // A pipe can be read only once, so it must never seem to have changed.
+        const changed = stats.isFile() ? stats.ctimeMs : 0;
+        files.set(resolve(file), { file, size: stats.isFile() ? stats.size : 0, changed });
+      }
+    }
+    return [...files.values()];
+  }
+}
