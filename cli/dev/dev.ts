@@ -1,0 +1,59 @@
+import { resolve } from 'node:path';
+import { hostPort } from '../../core/grpc.js';
+import type { Logger } from '../../core/log.js';
+import { Store } from '../../core/store/store.js';
+import { startGateway } from '../../gateway/gateway.js';
+import { startOperator } from '../../operator/operator.js';
+import type { Resource } from '../../operator/runtime.js';
+import { redisAway, verdictIn } from '../../operator/status.js';
+import type { GatewayFlags } from '../gateway-options.js';
+import { lockDataDir, scratchRootIn } from './data-dir.js';
+import { LocalRuntime } from './local-runtime.js';
+import { startOwnRedis } from './redis.js';
+import { SettingsFiles } from './settings-files.js';
+
+export interface DevOptions extends GatewayFlags {
+  file: string[];
+  dataDir: string;
+  redis?: string;
+}
+
+/** A pool that cannot get warm has said why in the log, and must not keep the others back. */
+function isWarming(resource: Resource): boolean {
+  if (resource.kind !== 'ProcessorPool' && resource.kind !== 'StreamProcessor') return false;
+  const verdict = verdictIn(resource.status, resource.generation);
+  return !verdict || verdict.type === 'Reconciling' || verdict.reason === redisAway.reason;
+}
+
+/** Starts Redis, the operator and the gateway, and gives the function that stops them. */
+export async function startDev(options: DevOptions, log: Logger): Promise<() => Promise<void>> {
+  const { file, dataDir: givenDir, redis: givenUrl, ...gatewayFlags } = options;
+  const dataDir = resolve(givenDir);
+  const files = new SettingsFiles(file);
+  const runtime = new LocalRuntime(scratchRootIn(dataDir), log);
+  runtime.load(await files.load());
+
+  const unlock = givenUrl ? undefined : await lockDataDir(dataDir);
+  const redis = givenUrl ? { url: givenUrl, stop: undefined } : await startOwnRedis(dataDir, log);
+  const store = await Store.connect(redis.url, log);
+  const operator = await startOperator({ runtime, store, log, templateSalt: '' });
+
+  let warmedUp = false;
+  const ready = () => (warmedUp ||= !runtime.all().some(isWarming));
+  const gateway = await startGateway({ ...gatewayFlags, store, log, ready });
+  const grpc = hostPort(options.host, gateway.grpcPort);
+  const http = `http://${hostPort(options.host, gateway.httpPort)}`;
+  log.info({ grpc, http }, `serving gRPC on ${grpc} and HTTP on ${http}`);
+
+  const watching = new AbortController();
+  void files.watch((manifests) => runtime.load(manifests), log, watching.signal);
+
+  return async () => {
+    watching.abort();
+    await gateway.stop();
+    await operator.stop();
+    store.close();
+    await redis.stop?.();
+    await unlock?.();
+  };
+}

@@ -1,0 +1,136 @@
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { startDev } from '../support/dev.js';
+import { startRedis } from '../support/redis.js';
+import { until } from '../support/until.js';
+
+const pool = (spec, name = 'default') => ({ kind: 'ProcessorPool', name, spec });
+const noStreamPods = { kind: 'StreamProcessor', spec: { pool: { warm: 0 } } };
+const noPods = [noStreamPods, pool({ warm: 0 })];
+const withEnv = (...env) => ({ spec: { containers: [{ name: 'processor', env }] } });
+
+function processes() {
+  const lines = execFileSync('ps', ['-A', '-o', 'pid=,ppid=,stat='], { encoding: 'utf8' });
+  const rows = lines.split('\n').map((line) => line.trim().split(/\s+/));
+  return rows.filter(([, , state]) => state && !state.startsWith('Z')).map((row) => row.map(Number));
+}
+
+const childrenOf = (parent) => processes().flatMap(([pid, ppid]) => (ppid === parent ? pid : []));
+const allGone = (pids) => until(() => processes().every(([pid]) => !pids.includes(pid)));
+const failureOf = (options) => startDev(options).then((started) => started.stop(), String);
+
+describe('emberpool dev', () => {
+  let dev;
+  const podsOf = async (name) => (await dev.pools()).find((each) => each.name === name)?.pods;
+  const logged = (text) => until(() => dev.logs.find(({ msg }) => msg?.includes(text)), text);
+
+  afterEach(() => dev?.stop());
+
+  it('is ready with its default pools warm, and leaves nothing after Ctrl-C', async () => {
+    dev = await startDev();
+    const pods = [...(await podsOf('default')), ...(await podsOf('stream-default'))];
+    const children = childrenOf(dev.pid);
+    expect(pods).to.have.length(4);
+    expect(children).to.include.members(pods.map(({ pid }) => pid));
+    expect(await dev.stop('SIGINT')).to.equal(0);
+    await allGone(children);
+  });
+
+  it('leaves nothing after kill -9, not even a pod that was starting', async () => {
+    dev = await startDev({ resources: [noStreamPods, pool({ warm: 1 })] });
+    const before = childrenOf(dev.pid);
+    expect(before).to.include((await logged('started Redis')).redisPid);
+    await dev.write([noStreamPods, pool({ warm: 2 })]);
+    await until(() => childrenOf(dev.pid).length > before.length);
+    const children = childrenOf(dev.pid);
+    await dev.stop('SIGKILL');
+    await allGone(children);
+  });
+
+  it('follows its files, and keeps the last good settings', async () => {
+    dev = await startDev({ resources: noPods });
+    await dev.write([...noPods, pool({ warm: 1 }, 'extra')]);
+    const { pid } = await until(async () => (await podsOf('extra'))[0]);
+
+    const refusal = await dev.write([pool({ wram: 2 }, 'extra')]);
+    expect(refusal).to.match(/resources\.yaml:6: spec\.wram: unknown field; did you mean "warm"/);
+    expect((await podsOf('extra'))[0].pid).to.equal(pid);
+
+    await dev.write(noPods);
+    await allGone([pid]);
+    await until(async () => (await podsOf('extra')) === undefined);
+  });
+
+  it('replaces a killed pod, and its killed Redis', async () => {
+    dev = await startDev({ resources: [noStreamPods, pool({ warm: 1 })] });
+    const [{ pid }] = await podsOf('default');
+    process.kill((await logged('started Redis')).redisPid, 'SIGKILL');
+    process.kill(pid, 'SIGKILL');
+    await logged('was ended by SIGKILL');
+    await until(async () => (await podsOf('default'))[0].pid !== pid);
+  });
+
+  it('gives pods their Secrets, and says why they fail until the Secret is put right', async () => {
+    const secretKeyRef = { name: 'node', key: 'options' };
+    const template = withEnv({ name: 'NODE_OPTIONS', valueFrom: { secretKeyRef } });
+    const resources = [noStreamPods, pool({ warm: 1, template })];
+    const secret = (options) => ({ kind: 'Secret', name: 'node', stringData: { options } });
+    dev = await startDev({ resources });
+    await logged('has a Secret node with the key options');
+
+    await dev.write([...resources, secret('--no-such-flag')]);
+    expect((await logged('The processor exited with code 9')).msg).to.include('--no-such-flag');
+
+    await dev.write([...resources, secret('--no-warnings')]);
+    const { pid } = await until(async () => (await podsOf('default'))[0]);
+    await dev.write([...resources, secret('--no-deprecation')]);
+    await allGone([pid]);
+    expect(await podsOf('default')).not.to.be.empty;
+  });
+
+  it('uses the Redis that it is given', async () => {
+    const redis = await startRedis();
+    try {
+      dev = await startDev({ resources: noPods, args: ['--redis', redis.url] });
+      expect(await dev.pools()).to.have.length(2);
+      expect(childrenOf(dev.pid)).to.be.empty;
+      await dev.stop();
+    } finally {
+      await redis.stop();
+    }
+  });
+
+  it('refuses a data folder or a port that is in use', async () => {
+    const folder = mkdtempSync(join(tmpdir(), 'emberpool-data-'));
+    const sameFolder = { resources: noPods, args: ['--data-dir', folder] };
+    dev = await startDev(sameFolder);
+    expect(await failureOf(sameFolder)).to.include('another `emberpool dev` uses it');
+    const args = ['--http-port', new URL(dev.httpUrl).port];
+    expect(await failureOf({ args })).to.match(/\(1\):[^]*emberpool: cannot serve HTTP .* in use/);
+    await dev.stop();
+    rmSync(folder, { recursive: true });
+  });
+
+  const refusals = {
+    'resources.yaml:6: spec.warm: warm must not exceed maxPods': { resources: [pool({ warm: 99 })] },
+    'ProcessorPool default/default is defined already': { resources: [pool({}), pool({})] },
+    'cannot read missing.yaml: no such file or folder': { args: ['-f', 'missing.yaml'] },
+  };
+  for (const [message, options] of Object.entries(refusals)) {
+    it(`exits with ${message}`, async () => {
+      expect(await failureOf(options))
+        .to.include('(1):\nemberpool: ')
+        .and.include(message);
+    });
+  }
+
+  it('says what to install where it can neither find nor fetch a Redis', async () => {
+    const folder = mkdtempSync(join(tmpdir(), 'emberpool-cache-'));
+    const failure = await failureOf({ env: { PATH: folder, XDG_CACHE_HOME: folder } });
+    rmSync(folder, { recursive: true });
+    expect(failure).to.include('emberpool: install Redis 7 or newer');
+  });
+});
