@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream';
 import type { Command } from 'commander';
 import { EmberpoolError, messageOf } from '../core/errors.js';
 import { DATE_ORDERS, DECIMAL_MARKS, DELIMITERS } from '../core/tables/options.js';
-import { option, wholeNumber } from './options.js';
+import { option, switchOption, wholeNumber } from './options.js';
 
 export type { TableOptions } from '../core/tables/options.js';
 
@@ -18,7 +18,7 @@ export function addTableOptions(command: Command): Command {
     option('--date-order <order>', 'how to read 01/02/03').choices(DATE_ORDERS),
     option('--encoding <name>', 'the text encoding, such as windows-1251 or shift_jis'),
     option('--skip-lines <count>', 'lines to ignore at the top').argParser(wholeNumber(0, 1e9)),
-    option('--allow-gaps', 'go on across jumps in time and rows that cannot be read'),
+    switchOption('--allow-gaps', 'go on across jumps in time and rows that cannot be read'),
   ];
   for (const each of options) command.addOption(each.helpGroup(TABLE_OPTIONS_HEADING));
   return command;

@@ -216,13 +216,7 @@ describe('recordings as WAV', () => {
     return Buffer.concat([header, content, Buffer.alloc(content.length % 2)]);
   }
 
-  function wav({
-    format = 1,
-    bytes = 2,
-    hex = '004000c0',
-    length = undefined,
-    extensible = false,
-  }) {
+  function wav({ format = 1, bytes = 2, hex = '004000c0', length = -1, extensible = false }) {
     const fmt = Buffer.alloc(extensible ? 40 : 16);
     fmt.writeUInt16LE(extensible ? 0xfffe : format, 0);
     fmt.writeUInt16LE(2, 2);
@@ -230,14 +224,14 @@ describe('recordings as WAV', () => {
     fmt.writeUInt16LE(2 * bytes, 12);
     fmt.writeUInt16LE(8 * bytes, 14);
     if (extensible) fmt.writeUInt16LE(format, 24);
-    const data = chunk('data', Buffer.from(hex, 'hex'), length);
+    const data = chunk('data', Buffer.from(hex, 'hex'), length < 0 ? undefined : length);
     const parts = [
       Buffer.from('WAVE'),
       chunk('LIST', Buffer.from('odd')),
       chunk('fmt ', fmt),
       data,
     ];
-    if (length === undefined) parts.push(chunk('id3 ', Buffer.from('not samples')));
+    if (length < 0) parts.push(chunk('id3 ', Buffer.from('not samples')));
     return chunk('RIFF', Buffer.concat(parts));
   }
 

@@ -1,0 +1,138 @@
+import { once } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Opened, Stream } from '../../client/index.js';
+import { EmberpoolError } from '../../core/errors.js';
+import { streamLimits } from '../../core/limits/streams.js';
+import type { RecordingOptions } from '../../core/tables/options.js';
+import { inChunks, openRecording, type Recording } from '../../core/tables/recording.js';
+import { connect, type ConnectionFlags } from '../connection-options.js';
+import { type InputFile, openInput } from '../table-options.js';
+import { harmless, ProgressBar, styled } from '../terminal.js';
+import { jsonView, readableView } from './views.js';
+
+export interface StreamFlags extends RecordingOptions, ConnectionFlags {
+  processor?: string;
+  chunk?: number;
+  realtime?: boolean;
+  json?: boolean;
+  spectrum?: boolean;
+}
+
+/** What a typical device sends at a time. */
+const CHUNK_SECONDS = 0.2;
+
+export async function streamFile(path: string, flags: StreamFlags): Promise<void> {
+  const client = connect(flags);
+  const input = openInput(path);
+  try {
+    const recording = await openRecording(input, flags);
+    const stream = await client.openStream({
+      processor: flags.processor,
+      channels: recording.channels,
+      sampleRateHz: recording.sampleRate?.hz,
+      includeSpectrum: flags.spectrum,
+    });
+    await new Playback(input, recording, stream, flags).run();
+  } finally {
+    input.close();
+    client.close();
+  }
+}
+
+/** No longer than a window, since a chunk's result describes only its newest window. */
+function defaultChunkFrames({ sampleRateHz, windowSize, channels }: Opened): number {
+  const most = Math.min(windowSize, Math.floor(streamLimits.chunkSamples / channels.length));
+  return Math.max(1, Math.min(most, Math.round(sampleRateHz * CHUNK_SECONDS)));
+}
+
+/** Sends one recording down an open stream, and shows what comes back. */
+class Playback {
+  private readonly bar = new ProgressBar();
+  private readonly chunkFrames: number;
+  private framesRead = 0;
+  private framesSent = 0;
+  private results = 0;
+
+  constructor(
+    private readonly input: InputFile,
+    private readonly recording: Recording,
+    private readonly stream: Stream,
+    private readonly flags: StreamFlags,
+  ) {
+    this.chunkFrames = flags.chunk ?? defaultChunkFrames(stream.info);
+    stream.on('moved', ({ pod, pauseMs }) =>
+      this.say(`moved to ${pod} in ${Math.round(pauseMs)} ms`),
+    );
+    stream.on('reconnecting', ({ message }) => this.say(`reconnecting: ${message}`));
+  }
+
+  async run(): Promise<void> {
+    const { sampleRateHz, windowSize, channels, pod } = this.stream.info;
+    const source =
+      this.recording.sampleRate?.source ?? 'the processor, as the file gives none (--rate sets it)';
+    this.say(`sample rate ${sampleRateHz} Hz, from ${source}`);
+    this.say(`streaming ${channels.join(', ')} to ${pod}, in windows of ${windowSize} samples`);
+    this.sayNotes();
+
+    const view = this.flags.json ? jsonView() : readableView(this.stream.info);
+    // The results before a bad row are still shown, and the gateway is left with nothing to keep.
+    const sending = this.send().finally(() => this.stream.end());
+    // If the stream fails, its reader below reports that without waiting for more input.
+    sending.catch(() => undefined);
+    try {
+      for await (const result of this.stream) {
+        this.results++;
+        const text = view.show(result);
+        if (text && !this.bar.print(text)) await once(process.stdout, 'drain');
+      }
+      await sending;
+    } finally {
+      this.bar.clear();
+    }
+    this.sayNotes();
+    this.checkWindowFilled();
+    const summary = view.summary();
+    if (summary) this.bar.print(summary);
+  }
+
+  private async send(): Promise<void> {
+    const { sampleRateHz, channels } = this.stream.info;
+    const started = performance.now();
+    for await (const chunk of inChunks(this.counted(), this.chunkFrames * channels.length)) {
+      this.framesSent += chunk.length / channels.length;
+      const positionMs = (1000 * this.framesSent) / sampleRateHz;
+      if (this.flags.realtime) await delay(Math.max(0, started + positionMs - performance.now()));
+      await this.stream.send(chunk, positionMs);
+
+      // The reader runs ahead of what has been sent.
+      const read = this.input.fractionRead();
+      const label = `${(positionMs / 1000).toFixed(1)} s sent, ${this.results} results`;
+      this.bar.update(read && (read * this.framesSent) / this.framesRead, label);
+    }
+  }
+
+  private async *counted(): AsyncGenerator<Float32Array> {
+    for await (const batch of this.recording.batches) {
+      this.framesRead += batch.length / this.recording.channels.length;
+      yield batch;
+    }
+  }
+
+  private checkWindowFilled(): void {
+    const { windowSize } = this.stream.info;
+    if (this.results > 0 || this.framesSent >= windowSize) return;
+    throw new EmberpoolError(
+      'INVALID_ARGUMENT',
+      `the recording has ${this.framesSent} samples a channel, and a result needs ${windowSize}: ` +
+        'use a StreamProcessor with a smaller windowSize',
+    );
+  }
+
+  private sayNotes(): void {
+    for (const note of this.recording.notes.splice(0)) this.say(note);
+  }
+
+  private say(text: string): void {
+    this.bar.print(styled('dim', harmless(text), process.stderr), process.stderr);
+  }
+}

@@ -1,0 +1,161 @@
+"""A device that streams to emberpool.v1.Streams, and resumes after a broken connection.
+
+    python device.py [HOST:PORT] [--seconds 10] [--processor NAME]
+
+It prints each result as a line of JSON. EMBERPOOL_API_KEY holds the key, if one is needed.
+"""
+
+import argparse
+import asyncio
+import json
+import math
+import os
+import random
+import sys
+import time
+import uuid
+from pathlib import Path
+
+import grpc
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "protos"))
+messages, services = grpc.protos_and_services("emberpool/v1/streams.proto")
+
+RATE_HZ = 200
+CHUNK_SAMPLES = 40
+# The sensor waits while this many chunks are unacknowledged.
+MOST_KEPT = 256
+# The default resumeWindow.
+RECONNECT_SECONDS = 120
+BROKEN = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+
+
+class ResumingStream:
+    """Calls on_result with every result, once and in order."""
+
+    def __init__(self, channel, on_result, key=None, **settings):
+        self.stub = services.StreamsStub(channel)
+        self.on_result = on_result
+        self.metadata = [("authorization", f"Bearer {key}")] if key else []
+        self.settings = {"stream_id": str(uuid.uuid4()), **settings}
+        self.kept = {}  # the unacknowledged chunks, by sequence number
+        self.last_chunk = self.acknowledged = self.last_result = 0
+        self.ending = False
+        self.heard_at = None
+        self.changed = asyncio.Condition()
+
+    async def send(self, samples, timestamp_ms):
+        await self.until(lambda: len(self.kept) < MOST_KEPT)
+        self.last_chunk += 1
+        self.kept[self.last_chunk] = {"samples": samples, "timestamp_ms": timestamp_ms}
+        await self.announce()
+
+    async def end(self):
+        self.ending = True
+        await self.announce()
+
+    async def run(self):
+        """Returns once the stream has been ended and every result has arrived."""
+        lost_at = 0
+        while True:
+            try:
+                return await self.call()
+            except grpc.aio.AioRpcError as error:
+                if self.is_answered():
+                    return
+                if self.heard_at is None or error.code() not in BROKEN:
+                    raise
+                if lost_at < self.heard_at:
+                    lost_at = time.monotonic()
+                if time.monotonic() - lost_at > RECONNECT_SECONDS:
+                    raise
+                print(f"reconnecting: {error.details()}", file=sys.stderr)
+                await asyncio.sleep(random.uniform(0.2, 1))
+
+    async def call(self):
+        call = self.stub.Process(self.requests(), metadata=self.metadata)
+        async for response in call:
+            self.heard_at = time.monotonic()
+            for result in response.results:
+                self.on_result(result)
+                self.last_result = result.sequence
+            while self.acknowledged < response.acknowledged:
+                self.acknowledged += 1
+                del self.kept[self.acknowledged]
+            if response.HasField("moved"):
+                print(f"moved to {response.moved.pod}", file=sys.stderr)
+            await self.announce()
+
+    async def requests(self):
+        position = {"last_result": self.last_result, "last_acknowledged": self.acknowledged}
+        yield messages.ProcessRequest(open={**self.settings, **position})
+        # The gateway ignores the chunks that it already holds.
+        sent = self.acknowledged
+        while True:
+            await self.until(lambda: sent < self.last_chunk or self.is_answered())
+            # A half-close makes the gateway forget the stream, so nothing may be missing by then.
+            if self.is_answered():
+                return
+            sent += 1
+            if chunk := self.kept.get(sent):
+                numbers = {"sequence": sent, "last_result": self.last_result}
+                yield messages.ProcessRequest(chunk={**chunk, **numbers})
+
+    def is_answered(self):
+        return self.ending and not self.kept
+
+    async def until(self, condition):
+        async with self.changed:
+            await self.changed.wait_for(condition)
+
+    async def announce(self):
+        async with self.changed:
+            self.changed.notify_all()
+
+
+async def sense(stream, seconds, speed):
+    """Stands for a sensor: a tone of 10 Hz that slowly grows."""
+    for start in range(0, round(seconds * RATE_HZ), CHUNK_SAMPLES):
+        await asyncio.sleep(CHUNK_SAMPLES / RATE_HZ / speed)
+        times = [n / RATE_HZ for n in range(start, start + CHUNK_SAMPLES)]
+        samples = [(1 + t / 10) * math.sin(2 * math.pi * 10 * t) for t in times]
+        await stream.send(samples, round(times[-1] * 1000))
+    await stream.end()
+
+
+def show(result):
+    [channel] = result.channels
+    line = {"sequence": result.sequence, "hz": channel.dominant_frequency_hz, "rms": channel.rms}
+    print(json.dumps(line), flush=True)
+
+
+async def main():
+    parser = argparse.ArgumentParser(description="Streams a made-up tone to Emberpool.")
+    parser.add_argument("gateway", nargs="?", default="127.0.0.1:50051")
+    parser.add_argument("--processor", default="")
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--speed", type=float, default=1, help="times faster than real time")
+    args = parser.parse_args()
+    options = [
+        # Finds a gateway that has frozen or been cut off.
+        ("grpc.keepalive_time_ms", 10_000),
+        ("grpc.keepalive_timeout_ms", 5_000),
+        ("grpc.max_reconnect_backoff_ms", 2_000),
+    ]
+    async with grpc.aio.insecure_channel(args.gateway, options) as channel:
+        stream = ResumingStream(
+            channel,
+            show,
+            key=os.environ.get("EMBERPOOL_API_KEY"),
+            processor=args.processor,
+            sample_rate_hz=RATE_HZ,
+            channels=["value"],
+        )
+        await asyncio.gather(stream.run(), sense(stream, args.seconds, args.speed))
+
+
+if __name__ == "__main__":
+    try:
+        asyncio.run(main())
+    except grpc.aio.AioRpcError as error:
+        sys.exit(f"{error.code().name}: {error.details()}")
