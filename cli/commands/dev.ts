@@ -10,10 +10,10 @@ async function serve(options: DevOptions): Promise<void> {
   const log = createLogger('dev');
   const stopTracing = await startTracing('dev');
   // A signal during start-up, or a second one, ends this process at once. Its children follow.
-  const stop = await startDev(options, log);
+  const dev = await startDev(options, log);
   await Promise.race(['SIGINT', 'SIGTERM'].map((signal) => once(process, signal)));
   log.info('stopping');
-  await stop();
+  await dev.stop();
   await stopTracing();
   process.exit(0);
 }

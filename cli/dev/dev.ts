@@ -18,6 +18,16 @@ export interface DevOptions extends GatewayFlags {
   redis?: string;
 }
 
+export interface Dev {
+  /** `host:port`. */
+  grpc: string;
+  /** A URL. */
+  http: string;
+  /** Whether the first warm pods are up. */
+  ready(): boolean;
+  stop(): Promise<void>;
+}
+
 /** A pool that cannot get warm has said why in the log, and must not keep the others back. */
 function isWarming(resource: Resource): boolean {
   if (resource.kind !== 'ProcessorPool' && resource.kind !== 'StreamProcessor') return false;
@@ -25,11 +35,11 @@ function isWarming(resource: Resource): boolean {
   return !verdict || verdict.type === 'Reconciling' || verdict.reason === redisAway.reason;
 }
 
-/** Starts Redis, the operator and the gateway, and gives the function that stops them. */
-export async function startDev(options: DevOptions, log: Logger): Promise<() => Promise<void>> {
+/** Starts Redis, the operator and the gateway. */
+export async function startDev(options: DevOptions, log: Logger): Promise<Dev> {
   const { file, dataDir: givenDir, redis: givenUrl, ...gatewayFlags } = options;
   const dataDir = resolve(givenDir);
-  const files = new SettingsFiles(file);
+  const files = new SettingsFiles(file, options.namespace);
   const runtime = new LocalRuntime(scratchRootIn(dataDir), log);
   runtime.load(await files.load());
 
@@ -48,12 +58,13 @@ export async function startDev(options: DevOptions, log: Logger): Promise<() => 
   const watching = new AbortController();
   void files.watch((manifests) => runtime.load(manifests), log, watching.signal);
 
-  return async () => {
+  async function stop(): Promise<void> {
     watching.abort();
     await gateway.stop();
     await operator.stop();
     store.close();
     await redis.stop?.();
     await unlock?.();
-  };
+  }
+  return { grpc, http, ready, stop };
 }

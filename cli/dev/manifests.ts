@@ -6,20 +6,21 @@ import { resourceDefinitions } from '../../core/resources/registry.js';
 import type { Key } from '../../operator/runtime.js';
 import { readDocuments } from './yaml-documents.js';
 
-export const DEFAULT_NAMESPACE = 'default';
-
 /** One of our resources, with defaults applied, or a Secret, whose spec is its decoded keys. */
 export interface Manifest extends Key {
   kind: string;
   spec: unknown;
 }
 
+/** A manifest whose file may have left its namespace out. */
+type Unplaced = Omit<Manifest, 'namespace'> & { namespace?: string };
+
 const headSchema = z.looseObject({ apiVersion: z.string(), kind: z.string() });
 
 const namespaceSchema = z
   .string()
   .regex(/^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/, 'use up to 63 lower-case letters, digits and "-"')
-  .default(DEFAULT_NAMESPACE);
+  .optional();
 
 /** What `kubectl get -o yaml` adds is accepted, and has no use here. */
 const OTHER_METADATA = [
@@ -61,7 +62,7 @@ function withoutSpaces(text: string): string {
   return text.replaceAll(/\s/g, '');
 }
 
-function readSecret(value: unknown, at: FieldPath): Manifest {
+function readSecret(value: unknown, at: FieldPath): Unplaced {
   const { metadata, data, stringData } = parseSpec(secretSchema, value, at);
   const decoded = Object.entries(data).map(
     ([key, text]) => [key, Buffer.from(text, 'base64').toString()] as const,
@@ -71,7 +72,7 @@ function readSecret(value: unknown, at: FieldPath): Manifest {
 }
 
 /** Objects of other kinds, such as a Namespace, are for the cluster alone and give nothing. */
-function readObject(value: unknown, at: FieldPath = []): Manifest[] {
+function readObject(value: unknown, at: FieldPath = []): Unplaced[] {
   const { apiVersion, kind, items } = parseSpec(headSchema, value, at);
   if (kind.endsWith('List') && Array.isArray(items)) {
     return items.flatMap((item, index) => readObject(item, [...at, 'items', index]));
@@ -94,6 +95,7 @@ function readObject(value: unknown, at: FieldPath = []): Manifest[] {
 }
 
 /** Reads what `kubectl apply` would take. An error names the file, the line and the field. */
-export function readManifests(file: string, bytes: Uint8Array): Manifest[] {
-  return readDocuments(file, bytes, (value) => readObject(value)).flat();
+export function readManifests(file: string, bytes: Uint8Array, namespace = 'default'): Manifest[] {
+  const manifests = readDocuments(file, bytes, (value) => readObject(value)).flat();
+  return manifests.map((manifest) => ({ ...manifest, namespace: manifest.namespace ?? namespace }));
 }

@@ -7,16 +7,18 @@ import type { Logger } from '../../core/log.js';
 import { processorPool } from '../../core/resources/processor-pool.js';
 import { streamProcessor } from '../../core/resources/stream-processor.js';
 import { keyOf } from '../../core/store/records.js';
-import { DEFAULT_NAMESPACE, readManifests, type Manifest } from './manifests.js';
+import { readManifests, type Manifest } from './manifests.js';
 
 const POLL_MS = 200;
 
 /** Hidden files are left out, as editors keep their locks and copies under such names. */
 const SETTINGS_FILE = /^[^.].*\.(yaml|yml|json)$/i;
 
-const defaults = [streamProcessor, processorPool].map(({ kind, spec }): Manifest => {
-  return { kind, namespace: DEFAULT_NAMESPACE, name: 'default', spec: spec.parse({}) };
-});
+function defaultsIn(namespace: string): Manifest[] {
+  return [streamProcessor, processorPool].map(({ kind, spec }) => {
+    return { kind, namespace, name: 'default', spec: spec.parse({}) };
+  });
+}
 
 const idOf = (manifest: Manifest) => `${manifest.kind} ${keyOf(manifest)}`;
 
@@ -31,19 +33,25 @@ function cannotRead(path: string): (error: NodeJS.ErrnoException) => never {
 export class SettingsFiles {
   private loadedVersion = '';
 
-  constructor(private readonly paths: string[]) {}
+  constructor(
+    private readonly paths: string[],
+    private readonly namespace = 'default',
+  ) {}
 
   /** All of the files' resources and the default ones, or an error: never a part of them. */
   async load(): Promise<Manifest[]> {
     this.loadedVersion = await this.version();
-    const manifests = new Map(defaults.map((manifest) => [idOf(manifest), manifest]));
+    const manifests = new Map(
+      defaultsIn(this.namespace).map((manifest) => [idOf(manifest), manifest]),
+    );
     const origins = new Map<string, string>();
     for (const { file, size } of await this.list()) {
       if (size > resourceLimits.fileBytes) {
         const message = `${file} is larger than ${resourceLimits.fileBytes} bytes`;
         throw new EmberpoolError('INVALID_ARGUMENT', message);
       }
-      for (const manifest of readManifests(file, await readFile(file).catch(cannotRead(file)))) {
+      const bytes = await readFile(file).catch(cannotRead(file));
+      for (const manifest of readManifests(file, bytes, this.namespace)) {
         const id = idOf(manifest);
         if (origins.has(id)) {
           const message = `${file}: ${id} is defined already, in ${origins.get(id)}`;

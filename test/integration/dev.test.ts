@@ -3,19 +3,34 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
+import { Emberpool } from '../../client/index.js';
 import { startDev } from '../support/dev.js';
 import { startRedis } from '../support/redis.js';
 import { until } from '../support/until.js';
 
 const pool = (spec, name = 'default') => ({ kind: 'ProcessorPool', name, spec });
 const noStreamPods = { kind: 'StreamProcessor', spec: { pool: { warm: 0 } } };
+const streamProcessor = (pool) => ({
+  kind: 'StreamProcessor',
+  spec: { signal: { windowSize: 4 }, pool },
+});
 const noPods = [noStreamPods, pool({ warm: 0 })];
 const withEnv = (...env) => ({ spec: { containers: [{ name: 'processor', env }] } });
+
+async function meansAfter(stream, lastChunk) {
+  await stream.send(lastChunk);
+  await stream.end();
+  const means = [];
+  for await (const { channels } of stream) means.push(channels[0].mean);
+  return means;
+}
 
 function processes() {
   const lines = execFileSync('ps', ['-A', '-o', 'pid=,ppid=,stat='], { encoding: 'utf8' });
   const rows = lines.split('\n').map((line) => line.trim().split(/\s+/));
-  return rows.filter(([, , state]) => state && !state.startsWith('Z')).map((row) => row.map(Number));
+  return rows
+    .filter(([, , state]) => state && !state.startsWith('Z'))
+    .map((row) => row.map(Number));
 }
 
 const childrenOf = (parent) => processes().flatMap(([pid, ppid]) => (ppid === parent ? pid : []));
@@ -23,11 +38,14 @@ const allGone = (pids) => until(() => processes().every(([pid]) => !pids.include
 const failureOf = (options) => startDev(options).then((started) => started.stop(), String);
 
 describe('emberpool dev', () => {
-  let dev;
+  let dev, client;
   const podsOf = async (name) => (await dev.pools()).find((each) => each.name === name)?.pods;
   const logged = (text) => until(() => dev.logs.find(({ msg }) => msg?.includes(text)), text);
 
-  afterEach(() => dev?.stop());
+  afterEach(async () => {
+    client?.close();
+    await dev?.stop();
+  });
 
   it('is ready with its default pools warm, and leaves nothing after Ctrl-C', async () => {
     dev = await startDev();
@@ -91,6 +109,42 @@ describe('emberpool dev', () => {
     expect(await podsOf('default')).not.to.be.empty;
   });
 
+  it('moves a live stream to a new template, within a pool of one pod', async () => {
+    const version = (value) => [
+      pool({ warm: 0 }),
+      streamProcessor({ warm: 1, maxPods: 1, template: withEnv({ name: 'VERSION', value }) }),
+    ];
+    dev = await startDev({ resources: version('1') });
+    const [{ pid }] = await podsOf('stream-default');
+    client = new Emberpool({ gateway: dev.grpcAddress });
+    const stream = await client.openStream();
+    await stream.send([1, 2, 3]);
+    await dev.write(version('2'));
+    await allGone([pid]);
+    expect(await meansAfter(stream, [6])).to.deep.equal([3]);
+  });
+
+  it('resumes a stream from its data folder after kill -9', async () => {
+    const folder = mkdtempSync(join(tmpdir(), 'emberpool-data-'));
+    const resources = [pool({ warm: 0 }), streamProcessor({ warm: 1 })];
+    dev = await startDev({ resources, args: ['--data-dir', folder] });
+    client = new Emberpool({ gateway: dev.grpcAddress });
+    const stream = await client.openStream();
+    await stream.send([0, 1, 2, 3]);
+    await stream[Symbol.asyncIterator]().next();
+    await dev.stop('SIGKILL');
+    const grpcPort = dev.grpcAddress.split(':')[1];
+    dev = await startDev({ resources, args: ['--data-dir', folder, '--grpc-port', grpcPort] });
+    expect(await meansAfter(stream, [6])).to.deep.equal([3]);
+    await dev.stop();
+    rmSync(folder, { recursive: true });
+  });
+
+  it('puts what names no namespace into the one that it is given', async () => {
+    dev = await startDev({ resources: [noStreamPods], args: ['--namespace', 'lab'] });
+    expect((await dev.pools()).map(({ namespace }) => namespace)).to.deep.equal(['lab', 'lab']);
+  });
+
   it('uses the Redis that it is given', async () => {
     const redis = await startRedis();
     try {
@@ -115,7 +169,9 @@ describe('emberpool dev', () => {
   });
 
   const refusals = {
-    'resources.yaml:6: spec.warm: warm must not exceed maxPods': { resources: [pool({ warm: 99 })] },
+    'resources.yaml:6: spec.warm: warm must not exceed maxPods': {
+      resources: [pool({ warm: 99 })],
+    },
     'ProcessorPool default/default is defined already': { resources: [pool({}), pool({})] },
     'cannot read missing.yaml: no such file or folder': { args: ['-f', 'missing.yaml'] },
   };
