@@ -15,7 +15,8 @@ async function serve({ redis, ...flags }: GatewayFlags & { redis: string }): Pro
   const store = await Store.connect(redis, log);
   const gateway = await startGateway({ ...flags, store, log });
   const grpc = hostPort(flags.host, gateway.grpcPort);
-  log.info({ grpc, http: hostPort(flags.host, gateway.httpPort) }, 'serving');
+  const http = `${flags.tlsCertFile ? 'https' : 'http'}://${hostPort(flags.host, gateway.httpPort)}`;
+  log.info({ grpc, http }, 'serving');
 
   await signalled;
   log.info('stopping');

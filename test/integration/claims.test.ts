@@ -100,7 +100,7 @@ describe('claims in Redis', () => {
         const pool = await poolOf([]);
         const model = new Model();
         const ids = [];
-        for (const step of operations as Record<string, never>[]) {
+        for (const step of operations) {
           if ('claim' in step) {
             ids.push(`${step.claim}:${ids.length}`);
             model.claim(ids.at(-1), step.urgent);

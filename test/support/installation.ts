@@ -1,0 +1,64 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { Redis } from 'ioredis';
+import { startDev } from './dev.js';
+import { startRedis } from './redis.js';
+import { until } from './until.js';
+
+const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+
+/** A gateway in a process of its own, so that a test can kill or freeze it. */
+export async function startGatewayProcess(redisUrl, { args = [], env = {} } = {}) {
+  const flags = ['--redis', redisUrl, '--grpc-port', '0', '--http-port', '0', ...args];
+  const child = spawn(process.execPath, [MAIN, 'gateway', ...flags], {
+    env: { ...process.env, ...env },
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  const logs = [];
+  createInterface(child.stdout).on('line', (line) => logs.push(JSON.parse(line)));
+  const exited = once(child, 'exit');
+  const serving = await until(() => logs.find((line) => line.msg === 'serving'), 'the gateway');
+  return {
+    grpcAddress: serving.grpc,
+    httpUrl: serving.http,
+    pid: child.pid,
+    logs,
+    /** Gives the exit code. */
+    async kill(signal: NodeJS.Signals = 'SIGKILL') {
+      child.kill(signal);
+      return (await exited)[0];
+    },
+  };
+}
+
+/** Redis, `emberpool dev` on it for the operator and pods, and further gateways on request. */
+export async function startInstallation({ redisConfig = [], args = [], ...devOptions } = {}) {
+  const redis = await startRedis({ config: redisConfig });
+  const dev = await startDev({ ...devOptions, args: ['--redis', redis.url, ...args] });
+  const gateways = [];
+  return {
+    redis,
+    dev,
+    async addGateway(options = {}, redisUrl = redis.url) {
+      gateways.push(await startGatewayProcess(redisUrl, options));
+      return gateways.at(-1);
+    },
+    /** The pod of that name, once it is listed. */
+    pod: (name) =>
+      until(async () =>
+        (await dev.pools()).flatMap((pool) => pool.pods).find((pod) => pod.name === name),
+      ),
+    pool: async (name) => (await dev.pools()).find((pool) => pool.name === name),
+    async keys(pattern) {
+      const client = new Redis(redis.url);
+      return client.keys(pattern).finally(() => client.disconnect());
+    },
+    async stop() {
+      await Promise.all(gateways.map((gateway) => gateway.kill()));
+      await dev.stop();
+      await redis.stop();
+    },
+  };
+}
