@@ -1,5 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { messageOf } from '../errors.js';
+import type { Phase } from '../jobs/view.js';
 import type { Logger } from '../log.js';
 import { CatalogueStore } from './catalogue-store.js';
 import { CheckpointStore } from './checkpoint-store.js';
@@ -10,6 +11,11 @@ import {
   type Connection,
   type RedisAddress,
 } from './connection.js';
+import { CacheStore } from './job-cache-store.js';
+import { jobChannels } from './job-keys.js';
+import { Queues } from './job-queues.js';
+import { JobStore } from './job-store.js';
+import { TaskStore } from './job-task-store.js';
 import { catalogueKeys, channels } from './keys.js';
 import { PoolStore } from './pool-store.js';
 import { PresenceStore } from './presence-store.js';
@@ -21,6 +27,12 @@ interface Notices {
   connected: [];
   /** For the operator: the pool's claims changed, or one of its pods became suspect. */
   demand: [{ pool: string }];
+  /** For the operator: the job of this ReportJob changed its phase. */
+  job: [{ resource: string }];
+  /** For gateways: any change to any job. */
+  'job-changed': [id: string, phase: Phase];
+  /** For gateways: what another program published, unchecked. */
+  invalidate: [message: string];
   catalogue: [];
   pods: [{ pool: string }];
   'pool-removed': [{ pool: string }];
@@ -37,6 +49,10 @@ export class Store extends EventEmitter<Notices> {
   readonly processors: CatalogueStore<StreamProcessorRecord>;
   readonly checkpoints: CheckpointStore;
   readonly presence: PresenceStore;
+  readonly queues: Queues;
+  readonly jobs: JobStore;
+  readonly tasks: TaskStore;
+  readonly cache: CacheStore;
   /** For the other modules of the store. */
   readonly redis: Connection;
 
@@ -69,6 +85,10 @@ export class Store extends EventEmitter<Notices> {
     // On its own connection, so that neither a large write nor waiting for a replica holds up claims.
     this.checkpoints = new CheckpointStore(this.open(), address.replicas);
     this.presence = new PresenceStore(this.redis);
+    this.queues = new Queues(this.redis, address, log);
+    this.jobs = new JobStore(this.redis, this.queues);
+    this.tasks = new TaskStore(this.redis, this.jobs);
+    this.cache = new CacheStore(this.redis);
     this.pinger = setInterval(() => this.ping(), PING_MS).unref();
   }
 
@@ -83,6 +103,7 @@ export class Store extends EventEmitter<Notices> {
   /** Clears a deleted pool, and tells gateways to end its streams. */
   async removePool(key: string): Promise<void> {
     await this.pool(key).clear();
+    await Promise.all([this.queues.clearTasks(key), this.cache.clear(key)]);
     await this.redis.publish(
       channels.gateways,
       JSON.stringify({ type: 'pool-removed', pool: key }),
@@ -98,6 +119,10 @@ export class Store extends EventEmitter<Notices> {
   async listenAsGateway(id: string): Promise<void> {
     await this.listenForNotices(channels.gateways);
     await this.listenForNotices(channels.gateway + id);
+    await this.subscribe(jobChannels.invalidate, (message) => this.emit('invalidate', message));
+    await this.subscribe(jobChannels.changes, (message) => {
+      this.emit('job-changed', ...(message.split(' ') as [string, Phase]));
+    });
   }
 
   /** One listener a channel. The subscription outlasts reconnections. */
@@ -108,6 +133,7 @@ export class Store extends EventEmitter<Notices> {
 
   close(): void {
     clearInterval(this.pinger);
+    this.queues.close();
     for (const connection of this.connections) connection.disconnect();
   }
 

@@ -1,0 +1,171 @@
+import { createHash } from 'node:crypto';
+import { EmberpoolError, type ErrorCode } from '../errors.js';
+import { kindNamed, kindOf, type KindName } from '../reports/kinds.js';
+import { FieldError } from '../resources/parse.js';
+import type { ReportJobSpec } from '../resources/report-job.js';
+import { keyOf, type PoolRecord } from '../store/records.js';
+import type { JobView, Phase, ResultRef, Stages } from './view.js';
+
+/** What is settled when a job is submitted. */
+export interface JobHead {
+  id: string;
+  kind: KindName;
+  namespace: string;
+  pool: string;
+  owner: string;
+  seed: string;
+  /** The name of its ReportJob. */
+  resource?: string;
+  alias?: string;
+  callback?: { target: string; taskId: string };
+  traceparent?: string;
+}
+
+/** What may change while a job runs. */
+export interface JobSettings {
+  suspend: boolean;
+  backoffLimit: number;
+  parallelism?: number;
+  deadlineMs?: number;
+  /** Unset: kept until it is discarded. */
+  keepMs?: number;
+}
+
+/** The part of a job that scripts change. Times are Redis's, in epoch milliseconds. */
+export interface JobState {
+  phase: Phase;
+  version: number;
+  progress: number;
+  failures: number;
+  createdAt: number;
+  startedAt?: number;
+  finishedAt?: number;
+  stages: Stages;
+  settings: JobSettings;
+  /** Of the current round: how many there are, and how many have finished. */
+  shards: number;
+  done: number;
+}
+
+/** Rows that were too large for the job's record. */
+export interface StoredRows {
+  /** `redis`, `folder` or `bucket:NAME`. */
+  shelf: string;
+  /** Of their JSON Lines, among the job's objects. */
+  name: string;
+  ref: ResultRef;
+}
+
+export interface Success {
+  result: Record<string, unknown>;
+  stored?: StoredRows;
+}
+
+export interface Failure {
+  error: string;
+  code: ErrorCode;
+  reason: string;
+}
+
+export interface Job {
+  head: JobHead;
+  state: JobState;
+  outcome?: Success | Failure;
+  /** What holds it up. */
+  message?: string;
+}
+
+export const CANCELLED: Failure = {
+  error: 'the job was cancelled',
+  code: 'CANCELLED',
+  reason: 'Cancelled',
+};
+
+/** NOT_FOUND gives the reason NotFound. */
+export function failureOf({ code, message }: { code: ErrorCode; message: string }): Failure {
+  const reason = code
+    .toLowerCase()
+    .replace(/(?:^|_)(.)/g, (_, first: string) => first.toUpperCase());
+  return { error: message, code, reason };
+}
+
+export function noSuchJob(id: string): EmberpoolError {
+  return new EmberpoolError('NOT_FOUND', `there is no job ${JSON.stringify(id.slice(0, 100))}`);
+}
+
+export function digest(...parts: unknown[]): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
+}
+
+export function poolKeyOf({ namespace, pool }: JobHead): string {
+  return keyOf({ namespace, name: pool });
+}
+
+export function settingsOf(spec: ReportJobSpec): JobSettings {
+  const { suspend, backoffLimit, parallelism, activeDeadlineSeconds: seconds } = spec;
+  return { suspend, backoffLimit, parallelism, deadlineMs: seconds && seconds * 1000 };
+}
+
+/** Refuses a spec that names a data source which its pool does not declare. */
+export function checkSource(spec: ReportJobSpec, pool: PoolRecord): void {
+  const kind = kindOf(spec);
+  const source = kindNamed(kind).source?.(spec[kind]);
+  if (!source || pool.dataSources[source.name] === source.type) return;
+  const others = Object.keys(pool.dataSources).filter(
+    (name) => pool.dataSources[name] === source.type,
+  );
+  throw new FieldError(
+    [kind, 'source'],
+    `pool ${keyOf(pool)} declares no ${source.type} data source ${JSON.stringify(source.name)} ` +
+      `(it has ${others.join(', ') || 'none'})`,
+  );
+}
+
+function headlineOf(kind: KindName, result: Record<string, unknown>): string {
+  const field = kindNamed(kind).headline;
+  const figure = Number(result[field]);
+  return `${field}=${Math.abs(figure) >= 1e5 ? Math.round(figure) : Number(figure.toPrecision(6))}`;
+}
+
+export function viewOf({ head, state, outcome, message }: Job): JobView {
+  const { id, kind, namespace, pool, owner, resource, alias, seed } = head;
+  const { phase, progress, failures, version, stages } = state;
+  const iso = (time?: number) => (time === undefined ? undefined : new Date(time).toISOString());
+  const ms = (stage: keyof Stages) => Number(stages[stage].toFixed(3));
+  const ending =
+    outcome && 'result' in outcome
+      ? {
+          result: outcome.result,
+          resultRef: outcome.stored?.ref,
+          headline: headlineOf(kind, outcome.result),
+        }
+      : outcome;
+  return {
+    id,
+    phase,
+    progress: Number(progress.toFixed(3)),
+    result: null,
+    error: null,
+    ...ending,
+    message,
+    kind,
+    namespace,
+    pool,
+    owner,
+    resource,
+    alias,
+    seed,
+    failures,
+    createdAt: iso(state.createdAt)!,
+    startedAt: iso(state.startedAt),
+    finishedAt: iso(state.finishedAt),
+    stagesMs: {
+      queue: ms('queue'),
+      claim: ms('claim'),
+      plan: ms('plan'),
+      shards: ms('shards'),
+      merge: ms('merge'),
+    },
+    version,
+  };
+}

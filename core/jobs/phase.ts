@@ -1,0 +1,5 @@
+import type { Phase } from './view.js';
+
+export function isFinished({ phase }: { phase: Phase }): boolean {
+  return phase === 'Succeeded' || phase === 'Failed';
+}

@@ -1,0 +1,178 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { DelayedError, Queue, Worker, type Job, type Processor } from 'bullmq';
+import { digest } from '../jobs/job.js';
+import type { DeadLetter } from '../jobs/view.js';
+import { callbackLimits } from '../limits/jobs.js';
+import type { Logger } from '../log.js';
+import { command } from './command.js';
+import { deleteKeys, openConnection, type Connection, type RedisAddress } from './connection.js';
+import { JOBS } from './job-keys.js';
+
+const prefix = `${JOBS}:queue`;
+/** A dead gateway's work returns to its queue within about this and two checks. */
+const LOCK_MS = 3000;
+const STALL_CHECK_MS = 1000;
+/** Longer than a worker's longest blocking read. */
+const SILENCE_MS = 12_000;
+const RETRY_MS = 250;
+const CLOSE_MS = 2000;
+const PAGE = 100;
+
+/** A callback that is ready to send. It needs nothing of its job, which may be gone by then. */
+export interface Delivery {
+  id: string;
+  target: string;
+  jobId: string;
+  taskId: string;
+  owner: string;
+  namespace: string;
+  body: string;
+  traceparent?: string;
+}
+
+export interface Consumer {
+  concurrency: number;
+  /** Waits a little for the work in hand. */
+  close(): Promise<void>;
+}
+
+const tasksOf = (pool: string) => `tasks-${pool}`;
+const callbacksOf = (target: string) => `callbacks-${digest(target)}`;
+
+function toDeadLetter({ data, attemptsMade, failedReason, finishedOn }: Job<Delivery>): DeadLetter {
+  const { id, target, jobId } = data;
+  const failedAt = new Date(finishedOn ?? 0).toISOString();
+  return { id, target, jobId, attempts: attemptsMade, error: failedReason, failedAt };
+}
+
+/** BullMQ's queues: one for each pool and each callback target, so that none holds up another. */
+export class Queues {
+  private readonly queues = new Map<string, Queue>();
+  private patient: Connection | undefined;
+
+  constructor(
+    private readonly redis: Connection,
+    private readonly address: RedisAddress,
+    private readonly log: Logger,
+  ) {}
+
+  /** A task that is queued already stays where it is. */
+  async addTasks(pool: string, tasks: string[]): Promise<void> {
+    // The job's record counts failures. An attempt here fails only when Redis does.
+    const options = {
+      attempts: 1e9,
+      backoff: RETRY_MS,
+      removeOnComplete: true,
+      stackTraceLimit: 0,
+    };
+    const queue = this.queue(tasksOf(pool));
+    await command(Promise.all(tasks.map((jobId) => queue.add('task', {}, { ...options, jobId }))));
+  }
+
+  /** `run` gives the milliseconds after which to run the task again, or undefined when it is over. */
+  consumeTasks(pool: string, run: (task: string) => Promise<number | undefined>): Consumer {
+    return this.consume(tasksOf(pool), async (job, token) => {
+      const againMs = await run(job.id!);
+      if (againMs === undefined) return;
+      await job.moveToDelayed(Date.now() + againMs, token);
+      throw new DelayedError();
+    });
+  }
+
+  async clearTasks(pool: string): Promise<void> {
+    await command(deleteKeys(this.redis, `${prefix}:${tasksOf(pool)}:`));
+  }
+
+  async addDelivery(delivery: Delivery, attempts: number): Promise<void> {
+    const added = this.queue(callbacksOf(delivery.target)).add('callback', delivery, {
+      jobId: delivery.id,
+      attempts,
+      backoff: { type: 'custom' },
+      removeOnComplete: true,
+      removeOnFail: { count: callbackLimits.deadLetters, age: callbackLimits.deadLetterSeconds },
+      stackTraceLimit: 0,
+    });
+    await command(added);
+  }
+
+  /** A delivery whose `send` rejects is tried again, and in the end becomes a dead letter. */
+  consumeDeliveries(
+    target: string,
+    send: (delivery: Delivery, isLastAttempt: boolean) => Promise<void>,
+    pauseMs: (attemptsMade: number) => number,
+  ): Consumer {
+    const attempt = (job: Job<Delivery>) =>
+      send(job.data, job.attemptsMade + 1 >= job.opts.attempts!);
+    return this.consume(callbacksOf(target), attempt, pauseMs);
+  }
+
+  /** The newest first. */
+  async *deadLetters(target: string): AsyncGenerator<[DeadLetter, Delivery]> {
+    for (let start = 0; ; start += PAGE) {
+      const page = await command(
+        this.queue(callbacksOf(target)).getFailed(start, start + PAGE - 1),
+      );
+      for (const job of page as Job<Delivery>[]) if (job) yield [toDeadLetter(job), job.data];
+      if (page.length < PAGE) return;
+    }
+  }
+
+  /** Gives a dead letter all its attempts again. False if there is none that is `allowed`. */
+  async replay(target: string, id: string, allowed: (delivery: Delivery) => boolean) {
+    const job = await command(this.queue(callbacksOf(target)).getJob(id));
+    if (!job || !allowed(job.data as Delivery) || !(await command(job.isFailed()))) return false;
+    await command(job.retry('failed', { resetAttemptsMade: true }));
+    return true;
+  }
+
+  close(): void {
+    this.patient?.disconnect();
+  }
+
+  private queue(name: string): Queue {
+    const known = this.queues.get(name);
+    if (known) return known;
+    // With these checks, a queue that was opened while Redis was away would never work.
+    const unchecked = { skipVersionCheck: true, skipWaitingForReady: true };
+    const streams = { events: { maxLen: 10 } };
+    const queue = new Queue(name, { connection: this.redis, prefix, streams, ...unchecked });
+    queue.on('error', () => undefined); // The store logs an outage.
+    this.queues.set(name, queue);
+    return queue;
+  }
+
+  private consume<Data>(
+    name: string,
+    work: Processor<Data, void>,
+    backoffStrategy?: (attemptsMade: number) => number,
+  ): Consumer {
+    // Workers need commands that wait for Redis. Theirs are safe to resend, being guarded by locks.
+    this.patient ??= openConnection(this.address, {
+      maxRetriesPerRequest: null,
+      socketTimeout: SILENCE_MS,
+    }).on('error', () => undefined);
+    const worker = new Worker(name, work, {
+      connection: this.patient,
+      prefix,
+      skipVersionCheck: true,
+      lockDuration: LOCK_MS,
+      lockRenewTime: LOCK_MS / 3,
+      stalledInterval: STALL_CHECK_MS,
+      maxStalledCount: 1e9,
+      runRetryDelay: RETRY_MS,
+      drainDelay: 1,
+      settings: { backoffStrategy },
+    });
+    worker.on('error', (err) => this.log.debug({ err, queue: name }, 'queue error'));
+    return {
+      get concurrency() {
+        return worker.concurrency;
+      },
+      set concurrency(count) {
+        worker.concurrency = count;
+      },
+      // Closing waits for Redis, which may be away.
+      close: () => Promise.race([worker.close(), delay(CLOSE_MS, undefined, { ref: false })]),
+    };
+  }
+}

@@ -1,0 +1,162 @@
+import { randomBytes } from 'node:crypto';
+import { EmberpoolError } from '../errors.js';
+import {
+  CANCELLED,
+  digest,
+  poolKeyOf,
+  type Failure,
+  type Job,
+  type JobHead,
+  type JobSettings,
+} from '../jobs/job.js';
+import type { Phase } from '../jobs/view.js';
+import type { ReportJobSpec } from '../resources/report-job.js';
+import { command } from './command.js';
+import type { Connection } from './connection.js';
+import { JOB_FORMAT, jobKey, JOBS } from './job-keys.js';
+import type { Queues } from './job-queues.js';
+import * as scripts from './job-scripts.js';
+
+/** The owner of every ReportJob's job. No key's name begins with a bracket. */
+export const OPERATOR = '(operator)';
+
+export interface Submission {
+  head: JobHead;
+  spec: ReportJobSpec;
+  settings: JobSettings;
+  meta?: unknown;
+  idempotencyKey?: string;
+  /** The most unfinished jobs that the owner may have. */
+  quota?: number;
+}
+
+export const newEpoch = () => randomBytes(6).toString('hex');
+
+export function decodeJob([format, head, state, outcome, message]: scripts.Fields): Job {
+  if (format !== JOB_FORMAT) {
+    const problem = `the job is stored in format ${format}, which needs a later release`;
+    throw new EmberpoolError('FAILED_PRECONDITION', problem);
+  }
+  return {
+    head: JSON.parse(head!) as JobHead,
+    state: JSON.parse(state!) as Job['state'],
+    outcome: outcome ? (JSON.parse(outcome) as Job['outcome']) : undefined,
+    message: message ?? undefined,
+  };
+}
+
+function firstState({ head, settings, idempotencyKey }: Submission) {
+  const { owner, alias, namespace, resource } = head;
+  return {
+    settings,
+    owner: digest(owner),
+    pool: poolKeyOf(head),
+    resource: resource && `${namespace}/${resource}`,
+    names: [
+      ...(alias === undefined ? [] : [digest(owner, 'alias', alias)]),
+      ...(idempotencyKey === undefined ? [] : [digest(owner, 'key', idempotencyKey)]),
+    ],
+    callsBack: head.callback !== undefined,
+    epoch: newEpoch(),
+    version: 0,
+    progress: 0,
+    failures: 0,
+    shards: 0,
+    done: 0,
+    stages: { queue: 0, claim: 0, plan: 0, shards: 0, merge: 0 },
+  };
+}
+
+/** Each job's one record, as its owner sees it. Every change is one script, and safe to repeat. */
+export class JobStore {
+  constructor(
+    private readonly redis: Connection,
+    private readonly queues: Queues,
+  ) {}
+
+  /** Gives the earlier job if the id, the alias or the idempotency key is known. */
+  async submit(submission: Submission): Promise<{ job: Job; created: boolean }> {
+    const { head, spec, meta = null, quota = Infinity } = submission;
+    const parts = [firstState(submission), head, spec, meta].map((part) => JSON.stringify(part));
+    const fingerprint = head.resource ? '' : digest(parts[2], head.namespace, head.alias);
+    const args = [head.id, ...parts, fingerprint, quota === Infinity ? '' : quota];
+    const reply = await scripts.submit.run(this.redis, [JOBS], args);
+    if (reply.length === 3) {
+      return { job: this.follow([reply[1], reply[2]])!, created: reply[0] === 'created' };
+    }
+    throw reply[0] === 'full'
+      ? new EmberpoolError('RESOURCE_EXHAUSTED', `this key may have ${quota} unfinished jobs`)
+      : new EmberpoolError('ALREADY_EXISTS', 'this idempotency key or id was used for another job');
+  }
+
+  async get(id: string): Promise<Job | undefined> {
+    if (!/^[\w-]+$/.test(id)) return undefined;
+    const names = ['format', 'head', 'state', 'outcome', 'message'];
+    const fields = await command(this.redis.hmget(jobKey(id), ...names));
+    return fields[0] === null ? undefined : decodeJob(fields);
+  }
+
+  async input(id: string): Promise<{ spec: ReportJobSpec; meta: unknown } | undefined> {
+    const [spec, meta] = await command(this.redis.hmget(jobKey(id), 'spec', 'meta'));
+    if (!spec || !meta) return undefined;
+    return { spec: JSON.parse(spec) as ReportJobSpec, meta: JSON.parse(meta) ?? undefined };
+  }
+
+  async idOfAlias(owner: string, alias: string): Promise<string | undefined> {
+    const name = digest(owner, 'alias', alias);
+    return (await command(this.redis.hget(`${JOBS}:names`, name))) ?? undefined;
+  }
+
+  /** The newest first, of these owners or of all. `next` is the `before` of the following page. */
+  async list(owners: string[] | undefined, limit: number, before?: number) {
+    const keys = owners?.map((owner) => `${JOBS}:list:${digest(owner)}`) ?? [`${JOBS}:list`];
+    const from = before === undefined ? '+inf' : `(${before}`;
+    const pages = keys.map((key) =>
+      command(this.redis.zrevrangebyscore(key, from, 0, 'WITHSCORES', 'LIMIT', 0, limit + 1)),
+    );
+    const flat = (await Promise.all(pages)).flat();
+    const entries = flat
+      .flatMap((id, index) => (index % 2 ? [] : [{ id, place: Number(flat[index + 1]) }]))
+      .sort((a, b) => b.place - a.place);
+    const jobs = await Promise.all(entries.slice(0, limit).map(({ id }) => this.get(id)));
+    return {
+      jobs: jobs.filter((job) => job !== undefined),
+      next: entries.length > limit ? entries[limit - 1]!.place : undefined,
+    };
+  }
+
+  async configure(id: string, settings: JobSettings): Promise<Job | undefined> {
+    const args = [id, JSON.stringify(settings), newEpoch()];
+    return this.follow(await scripts.configure.run(this.redis, [JOBS], args));
+  }
+
+  /** Fails a job, unless it has finished. */
+  async abort(id: string, failure: Failure): Promise<Job | undefined> {
+    return this.follow(await scripts.abort.run(this.redis, [JOBS], [id, JSON.stringify(failure)]));
+  }
+
+  /** The ReportJobs that have a job, as `namespace/name`. */
+  resources(): Promise<string[]> {
+    return command(this.redis.hkeys(`${JOBS}:resources`));
+  }
+
+  /** Cancels and forgets a ReportJob's job, unless that is the one to spare. */
+  async discard(resource: string, spared = ''): Promise<void> {
+    await scripts.discard.run(this.redis, [JOBS], [resource, JSON.stringify(CANCELLED), spared]);
+  }
+
+  /** How many jobs each pool has in a phase short of finishing. */
+  async count(phase: Phase, pools: string[]): Promise<number[]> {
+    if (pools.length === 0) return [];
+    const fields = pools.map((pool) => `${phase} ${pool}`);
+    return (await command(this.redis.hmget(`${JOBS}:counts`, ...fields))).map(Number);
+  }
+
+  /** Queues the tasks that a script released. If that fails, a sweep does it. */
+  follow(changed: scripts.Changed): Job | undefined {
+    if (!changed) return undefined;
+    const job = decodeJob(changed[0]);
+    this.queues.addTasks(poolKeyOf(job.head), changed[1]).catch(() => undefined);
+    return job;
+  }
+}

@@ -1,0 +1,120 @@
+import type { Failure, Job, Success } from '../jobs/job.js';
+import type { Stages } from '../jobs/view.js';
+import { command } from './command.js';
+import type { Connection } from './connection.js';
+import { jobKey, JOBS } from './job-keys.js';
+import * as scripts from './job-scripts.js';
+import { decodeJob, newEpoch, type JobStore } from './job-store.js';
+
+export interface OpenTask {
+  job: Job;
+  stage: 'plan' | 'shards' | 'merge';
+  waitedMs: number;
+  /** The spec to plan, or the round's state followed by the shard or by every partial. */
+  inputs: Buffer[];
+}
+
+/** `width` is how many shards may be out at once, unless the job says. */
+export type TaskOutput =
+  | { outcome: Success | Failure }
+  | { partial: Buffer; width: number }
+  | { round: { state: Buffer; shards: Buffer[]; progress: number }; width: number };
+
+export function jobOfTask(task: string): string {
+  return task.slice(0, task.indexOf('_'));
+}
+
+function encode(output: TaskOutput): [report: object, ...payload: (string | Buffer)[]] {
+  if ('outcome' in output) {
+    const gave = 'result' in output.outcome ? 'Succeeded' : 'Failed';
+    return [{ gave }, JSON.stringify(output.outcome)];
+  }
+  const { width } = output;
+  if ('partial' in output) return [{ gave: 'partial', width }, output.partial];
+  const { state, shards, progress } = output.round;
+  return [{ gave: 'round', width, progress, epoch: newEpoch() }, state, ...shards];
+}
+
+/** Jobs as the gateways that run them see them. A task that is no longer open gives undefined. */
+export class TaskStore {
+  constructor(
+    private readonly redis: Connection,
+    private readonly jobs: JobStore,
+  ) {}
+
+  async take(task: string): Promise<OpenTask | undefined> {
+    const reply = await scripts.take.run(this.redis, [JOBS], [task]);
+    if (!reply) return undefined;
+    const [fields, waitedMs, inputs] = reply;
+    const step = task.slice(task.lastIndexOf('_') + 1);
+    return {
+      job: decodeJob(fields.map((field) => field && String(field))),
+      stage: step === 'plan' || step === 'merge' ? step : 'shards',
+      waitedMs: Math.max(0, Number(String(waitedMs))),
+      inputs,
+    };
+  }
+
+  /** Those of the tasks whose jobs no longer want them. */
+  async closed(tasks: string[]): Promise<string[]> {
+    if (tasks.length === 0) return [];
+    const scores = await command(this.redis.zmscore(`${JOBS}:tasks`, tasks));
+    return tasks.filter((_, index) => scores[index] === null);
+  }
+
+  /** Says why a task waits or, with no message, that it has reached a pod. */
+  async note(task: string, message = ''): Promise<void> {
+    await scripts.note.run(this.redis, [JOBS], [task, message]);
+  }
+
+  async complete(task: string, output: TaskOutput, stages: Partial<Stages>) {
+    const [report, ...payload] = encode(output);
+    const args = [task, JSON.stringify({ ...report, stages }), ...payload];
+    return this.jobs.follow(await scripts.complete.run(this.redis, [JOBS], args));
+  }
+
+  /** Counts a failure. Past `backoffLimit`, the job ends with `last`. */
+  async fail(task: string, failuresSeen: number, message: string, last: Failure) {
+    const args = [task, failuresSeen, message, JSON.stringify(last)];
+    return this.jobs.follow(await scripts.fail.run(this.redis, [JOBS], args));
+  }
+
+  /** False if the job has ended, and so wants no objects. */
+  async shelve(id: string, shelf: string): Promise<boolean> {
+    return (await scripts.shelve.run(this.redis, [JOBS], [id, shelf])) === 1;
+  }
+
+  async addRows(id: string, part: string, rows: Buffer): Promise<void> {
+    await scripts.addRows.run(this.redis, [JOBS], [id, part, rows]);
+  }
+
+  rows(id: string, part: string): Promise<Buffer | null> {
+    return command(this.redis.hgetBuffer(`${jobKey(id)}:rows`, part));
+  }
+
+  async dropRows(id: string, parts: string[]): Promise<void> {
+    if (parts.length > 0) await command(this.redis.hdel(`${jobKey(id)}:rows`, ...parts));
+  }
+
+  /** Gives up to `most` of each chore. They stay due until they are done or postponed. */
+  async sweep(most: number) {
+    const [overdue, unqueued, uncalled, expired] = await scripts.sweep.run(
+      this.redis,
+      [JOBS],
+      [most],
+    );
+    return { overdue: overdue.map(decodeJob), unqueued, uncalled, expired };
+  }
+
+  async postpone(chore: 'tasks' | 'expiries', members: string[], ms: number): Promise<void> {
+    await scripts.postpone.run(this.redis, [JOBS], [chore, ms, ...members]);
+  }
+
+  async calledBack(id: string): Promise<void> {
+    await command(this.redis.zrem(`${JOBS}:outbox`, id));
+  }
+
+  async remove(id: string): Promise<void> {
+    await scripts.remove.run(this.redis, [JOBS], [id]);
+  }
+}

@@ -1,0 +1,47 @@
+import type { JobView } from '../../core/jobs/view.js';
+import { isFinished } from '../../core/jobs/phase.js';
+import type { Condition } from '../../core/resources/definition.js';
+import type { ReportJobStatus } from '../../core/resources/report-job.js';
+
+/** A status, short of what follows from the rest. */
+export type Standing = Omit<ReportJobStatus, 'observedGeneration' | 'conditions'>;
+
+const CONDITION_OF_PHASE = { Succeeded: 'Complete', Failed: 'Failed', Suspended: 'Suspended' };
+
+export function standingOf(job: JobView): Standing {
+  return {
+    phase: job.phase,
+    progress: job.progress,
+    jobId: job.id,
+    report: job.kind,
+    seed: job.seed,
+    failures: job.failures,
+    startTime: job.startedAt,
+    completionTime: job.finishedAt,
+    stagesMs: isFinished(job) ? job.stagesMs : undefined,
+    reason: job.reason,
+    message: job.error ?? job.message,
+    headline: job.headline,
+    result: job.result ?? undefined,
+    resultRef: job.resultRef,
+  };
+}
+
+export function statusOf(standing: Standing, generation: number, before?: ReportJobStatus) {
+  const conditions = Object.entries(CONDITION_OF_PHASE).map(([phase, type]): Condition => {
+    const holds = phase === standing.phase;
+    const status = holds ? 'True' : 'False';
+    const same = before?.conditions.find((old) => old.type === type && old.status === status);
+    return {
+      type,
+      status,
+      reason: standing.reason ?? standing.phase,
+      message: holds ? (standing.message ?? standing.headline ?? '') : '',
+      observedGeneration: generation,
+      lastTransitionTime: same?.lastTransitionTime ?? `${new Date().toISOString().slice(0, 19)}Z`,
+    };
+  });
+  // As it will be read back: without the fields that are undefined.
+  const status = { ...standing, observedGeneration: generation, conditions };
+  return JSON.parse(JSON.stringify(status)) as ReportJobStatus;
+}
