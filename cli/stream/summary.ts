@@ -1,4 +1,5 @@
 import type { ChannelFeatures } from '../../client/index.js';
+import { shortNumber } from '../terminal.js';
 
 /** One channel over a whole recording, in memory that does not grow with its length. */
 export class ChannelSummary {
@@ -11,7 +12,7 @@ export class ChannelSummary {
   add({ dominantFrequencyHz, peak }: ChannelFeatures, figures: [string, number][]): void {
     this.count++;
     this.peak = Math.max(this.peak, peak);
-    const hz = Number(dominantFrequencyHz.toPrecision(5));
+    const hz = Number(shortNumber(dominantFrequencyHz));
     this.frequencies.set(hz, (this.frequencies.get(hz) ?? 0) + 1);
     for (const [name, value] of new Map(figures)) {
       this.sums.set(name, (this.sums.get(name) ?? 0) + value);

@@ -38,6 +38,7 @@ export function readableView({ channels, windowSize, sampleRateHz }: Opened): Vi
   let extras: string[] | undefined;
   let nextShownMs = 0;
   let count = 0;
+  let binWidthHz = 0;
 
   function line(time: string, name: string, cells: string[]): string {
     const headings = ['dominant Hz', 'peak', ...(extras ?? [])];
@@ -53,6 +54,7 @@ export function readableView({ channels, windowSize, sampleRateHz }: Opened): Vi
       const summary = summaries.get(features.name) ?? new ChannelSummary();
       summaries.set(features.name, summary);
       summary.add(features, figures(features));
+      binWidthHz = features.binWidthHz;
     }
     const timeMs = Number(result.timestampMs);
     if (timeMs < nextShownMs) return undefined;
@@ -90,7 +92,9 @@ export function readableView({ channels, windowSize, sampleRateHz }: Opened): Vi
         shortNumber,
       ),
     ]);
-    return `\nOver ${count} ${count === 1 ? 'result' : 'results'}:\n${formatTable(header, rows)}`;
+    const results = count === 1 ? '1 result' : `${count} results`;
+    const resolution = binWidthHz ? `, in steps of ${shortNumber(binWidthHz)} Hz` : '';
+    return `\nOver ${results}${resolution}:\n${formatTable(header, rows)}`;
   }
 
   return { show, summary };

@@ -5,7 +5,7 @@ export const tableLimits = {
   /** Lines from which a file's layout and sample rate are worked out. */
   sampleLines: 2000,
   /** Characters of those lines, which a very wide table reaches first. */
-  sampleLength: 4 * 1024 * 1024,
+  sampleLength: 1024 * 1024,
   /** Lines of totals or remarks below the data. */
   footerLines: 50,
   /** Dates in a price history, which is held in memory: 400 years of trading days. */

@@ -45,10 +45,15 @@ export async function* readLines(
   const assembler = new LineAssembler(options.skipLines ?? 0, encoding ? String : guesser(notes));
   let rest = '';
   for await (const piece of reader.pieces()) {
-    // A carriage return at the very end may be half of a CRLF.
-    const texts = (rest + decoder.write(piece)).split(/\r{0,2}\n|\r(?!\r?$)/);
-    rest = texts.pop()!;
-    yield texts.flatMap((text) => assembler.add(text) ?? []);
+    const text = decoder.write(piece);
+    rest += text;
+    // Searching only new text keeps a long line that trickles in from taking quadratic time.
+    if (/[\r\n]/.test(text)) {
+      // A carriage return at the very end may be half of a CRLF.
+      const texts = rest.split(/\r{0,2}\n|\r(?!\r?$)/);
+      rest = texts.pop()!;
+      yield texts.flatMap((line) => assembler.add(line) ?? []);
+    }
     assembler.checkLength(rest);
   }
   yield assembler.finish(rest + (decoder.end() ?? ''));
@@ -105,10 +110,12 @@ class LineAssembler {
   }
 
   finish(rest: string): Line[] {
-    const last = rest === '' ? undefined : this.add(rest.replace(/\r+$/, ''));
+    const texts = rest.split('\r');
+    const tail = texts.pop();
+    const lines = texts.flatMap((text) => this.add(text) ?? []);
+    const last = (tail ? this.add(tail) : undefined) ?? this.unclosed;
     if (this.unclosed && this.unclosed.number < this.count) throw this.neverClosed(this.unclosed);
-    const line = last ?? this.unclosed;
-    return line ? [{ ...line, isOpenEnded: !rest.endsWith('\r') }] : [];
+    return last ? [...lines, { ...last, isOpenEnded: true }] : lines;
   }
 
   checkLength(next: string): void {

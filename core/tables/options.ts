@@ -32,7 +32,9 @@ export interface RecordingOptions extends TableOptions {
 
 export function refusal(message: string, line?: number): EmberpoolError {
   const place = line === undefined ? '' : `line ${line}: `;
-  return new EmberpoolError('INVALID_ARGUMENT', place + message);
+  // A message quotes the file, whose control characters could drive a terminal.
+  const text = message.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\ufffd');
+  return new EmberpoolError('INVALID_ARGUMENT', place + text);
 }
 
 /** A file's own text, fit to stand in a message. */

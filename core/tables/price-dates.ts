@@ -1,10 +1,11 @@
 import { type Column, findColumn } from './columns.js';
 import { DAY_SECONDS, likelyDateOrders, midnight, parseInstant } from './dates.js';
+import type { GapLog } from './gap-log.js';
 import { parseQuantity } from './numbers.js';
 import { quoted, refusal, type TableOptions } from './options.js';
 import { hasTimeName } from './roles.js';
 import type { Row } from './rows.js';
-import type { GapLog, Table } from './table.js';
+import type { Table } from './table.js';
 
 /** The spreadsheet serial number of 1 January 1970. */
 const SERIAL_1970 = 25_569;

@@ -1,12 +1,13 @@
 import { tableLimits } from '../limits/tables.js';
 import { ByteReader } from './byte-reader.js';
 import { bareName, type Column, findColumns, listNames } from './columns.js';
+import { GapLog } from './gap-log.js';
 import { isMissing } from './numbers.js';
 import { quoted, refusal, type TableOptions } from './options.js';
 import { checkSpacing, findDateColumn, isNewestFirst, readDays } from './price-dates.js';
 import { hasCounterName, hasTimeName, isCounting } from './roles.js';
 import type { Row } from './rows.js';
-import { GapLog, Table } from './table.js';
+import { Table } from './table.js';
 
 export { portfolioStatistics, type PortfolioStatistics, simpleReturns } from './returns.js';
 

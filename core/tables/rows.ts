@@ -16,7 +16,7 @@ export type Separator = Delimiter | 'none';
 const DECIDING_LINES = 60;
 
 export function isValue(cell: string): boolean {
-  return isNumber(cell) || isInstant(cell);
+  return /\p{Nd}/u.test(cell) && (isNumber(cell) || isInstant(cell));
 }
 
 /** Leaves out comments and rows with nothing in them. */
@@ -37,7 +37,7 @@ export function splitCells(text: string, separator: Separator): string[] {
   const delimiter = separator === 'none' ? '\0' : DELIMITERS[separator];
   if (text.includes('"')) return splitQuoted(text, delimiter);
   // A unit in brackets belongs to the name before it.
-  if (separator === 'space') return text.trim().split(/\s+(?!\s|[([]\D)/);
+  if (separator === 'space') return text.trim().split(/(?<!\s)\s+(?!\s|[([]\D)/);
   return text.split(delimiter).map((cell) => cell.trim());
 }
 

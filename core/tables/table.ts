@@ -4,7 +4,7 @@ import { type Column, describeColumns, detectDecimalMark } from './columns.js';
 import { detectLayout, type Layout } from './layout.js';
 import { type Line, readLines } from './lines.js';
 import { parseQuantity } from './numbers.js';
-import { type DecimalMark, quoted, refusal, type TableOptions } from './options.js';
+import { type DecimalMark, quoted, type TableOptions } from './options.js';
 import { detectSeparator, isValue, type Row, type Separator, toRows } from './rows.js';
 
 const SUMMARY =
@@ -118,27 +118,5 @@ export class Table {
     return cells.some(
       (cell, index) => SUMMARY.test(cell) && (index === 0 || isValue(usual[index] ?? '')),
     );
-  }
-}
-
-/** Refuses a row that cannot be read or, if gaps are allowed, keeps count of them. */
-export class GapLog {
-  private count = 0;
-  private first = '';
-
-  constructor(private readonly options: TableOptions) {}
-
-  report(row: Row, problem: string): void {
-    if (!this.options.allowGaps) {
-      throw refusal(`${problem} (--allow-gaps goes on regardless)`, row.number);
-    }
-    if (this.count++ === 0) this.first = `line ${row.number}: ${problem}`;
-  }
-
-  summary(): string[] {
-    if (this.count === 0) return [];
-    return [
-      `went on across ${this.count === 1 ? 'a gap' : `${this.count} gaps, the first`} at ${this.first}`,
-    ];
   }
 }

@@ -1,11 +1,12 @@
 import type { ByteReader } from './byte-reader.js';
 import { type Column, findColumns, listNames } from './columns.js';
+import { GapLog } from './gap-log.js';
 import { isMissing } from './numbers.js';
 import { quoted, type RecordingOptions, refusal } from './options.js';
 import type { Recording, SampleRate } from './recording-types.js';
 import { hasCounterName, hasTimeName, isCounting } from './roles.js';
 import { statedRate } from './stated-rate.js';
-import { GapLog, Table } from './table.js';
+import { Table } from './table.js';
 import { findTimeline, type Timeline } from './timeline.js';
 
 export async function openTextRecording(
@@ -74,7 +75,11 @@ async function* readSamples(
       });
       const timeProblem = timeline?.check(row);
       const problem = unreadable ? table.explain(row, unreadable) : timeProblem;
-      if (problem) gaps.report(row, problem);
+      if (problem) {
+        // Where a refusal leaves off must not depend on how the rows were batched.
+        if (gaps.isFatal && filled > 0) yield samples.subarray(0, filled);
+        gaps.report(row, problem);
+      }
       if (!unreadable) filled += columns.length;
     }
     if (filled > 0) yield samples.subarray(0, filled);

@@ -41,6 +41,7 @@ describe('recordings as text', () => {
     'UTF-16 without a mark': iconv.encode(clean, 'utf-16le'),
     CRLF: clean.replaceAll('\n', '\r\n'),
     'CR alone': clean.replaceAll('\n', '\r'),
+    'CR alone, but for the last line': clean.trim().replaceAll('\n', '\r'),
     'no last line end': clean.trim(),
     'semicolons and decimal commas': continental,
     'tabs and decimal commas': continental.replaceAll(';', '\t'),
