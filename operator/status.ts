@@ -54,6 +54,7 @@ const CACHE_LAG_MS = 5000;
 /** The one place where the status of pools and stream processors is written. */
 export class StatusWriter {
   private readonly written = new Map<string, { uid: string; status: Status; at: number }>();
+  private readonly failedAt = new Map<string, number>();
 
   constructor(private readonly runtime: Runtime) {}
 
@@ -74,8 +75,15 @@ export class StatusWriter {
     const isNews = verdictIn(before, generation)?.reason !== verdict.reason;
     const dueMs = (this.lastWrite(resource)?.at ?? -Infinity) + COUNTS_GAP_MS - performance.now();
     if (!isNews && dueMs > 0) return dueMs;
+    // Claims keep bringing passes while the API server is away, and each must not call it.
+    const failedAt = this.failedAt.get(keyOf(resource)) ?? -Infinity;
+    const retryMs = failedAt + COUNTS_GAP_MS - performance.now();
+    if (retryMs > 0) return retryMs;
 
-    await this.runtime.writeStatus(resource, status);
+    await this.runtime.writeStatus(resource, status).catch((error: unknown) => {
+      this.failedAt.set(keyOf(resource), performance.now());
+      throw error;
+    });
     this.written.set(keyOf(resource), { uid, status, at: performance.now() });
     if (isNews) {
       const { type, ...event } = verdict;
@@ -87,12 +95,13 @@ export class StatusWriter {
   /** For a spec that the API server took but that cannot be used. */
   async refuse(resource: Resource, error: unknown): Promise<Outcome> {
     const verdict: Verdict = { type: 'Stalled', reason: 'InvalidSpec', message: messageOf(error) };
-    await this.write(resource, this.current(resource), verdict);
-    return { next: 'give-up', error };
+    const dueMs = await this.write(resource, this.current(resource), verdict);
+    return dueMs < Infinity ? { next: 'revisit', afterMs: dueMs } : { next: 'give-up', error };
   }
 
   forget(key: Key): void {
     this.written.delete(keyOf(key));
+    this.failedAt.delete(keyOf(key));
   }
 
   private lastWrite(resource: Resource) {

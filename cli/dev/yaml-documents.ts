@@ -15,6 +15,12 @@ function asKubectl(tags: Tags): Tags {
     );
 }
 
+/** What a copy from a web page brings along, and the parser describes obscurely. */
+function pasteHint(line: string): string {
+  if (line.includes('\u00A0')) return ' (this line has a no-break space: type a plain one)';
+  return line.startsWith('```') ? ' (remove the Markdown fence)' : '';
+}
+
 /** Where the field stands in the text or, if it is missing, the nearest field above it. */
 function offsetOf(document: Document.Parsed, path: FieldPath): number {
   if (path.length === 0) return document.contents?.range[0] ?? 0;
@@ -34,15 +40,19 @@ export function readDocuments<Result>(
   bytes: Uint8Array,
   read: (value: unknown) => Result,
 ): Result[] {
+  const text = decodeText(bytes);
+  // More likely a failed or unfinished write than a wish to have nothing.
+  if (text.trim() === '') throw new EmberpoolError('INVALID_ARGUMENT', `${file} is empty`);
   const lineCounter = new LineCounter();
   const options = { version: '1.1', customTags: asKubectl, prettyErrors: false } as const;
-  const refuse = (offset: number, message: string) =>
-    new EmberpoolError(
-      'INVALID_ARGUMENT',
-      `${file}:${lineCounter.linePos(offset).line}: ${message}`,
-    );
 
-  return parseAllDocuments(decodeText(bytes), { ...options, lineCounter }).flatMap((document) => {
+  function refuse(offset: number, message: string): EmberpoolError {
+    const { line } = lineCounter.linePos(offset);
+    const hint = pasteHint(text.split('\n')[line - 1] ?? '');
+    return new EmberpoolError('INVALID_ARGUMENT', `${file}:${line}: ${message}${hint}`);
+  }
+
+  return parseAllDocuments(text, { ...options, lineCounter }).flatMap((document) => {
     const [fault] = document.errors;
     if (fault) throw refuse(fault.pos[0], fault.message);
     try {

@@ -242,6 +242,17 @@ describe('reconciling, against Redis', () => {
     await until(() => resource('ProcessorPool', 'stream-s').spec.warm === 2);
   });
 
+  it('does not hammer an API server that refuses its status', async () => {
+    const began = Date.now();
+    let attempts = 0;
+    runtime.writeStatus = () => Promise.reject(new Error(`refusal ${++attempts}`));
+    apply({});
+    await morePasses();
+    expect(attempts).to.be.within(1, 1 + (Date.now() - began) / 2000);
+    delete runtime.writeStatus;
+    await reaches('Serving');
+  });
+
   it('takes over no pool that it does not own', async () => {
     runtime.apply('ProcessorPool', 'stream-s', { warm: 0 });
     runtime.apply('StreamProcessor', 's', {});

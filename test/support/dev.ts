@@ -14,6 +14,7 @@ const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 type Resources = string | Record<string, unknown>[];
 
 function toYaml(resources: Resources): string {
+  if (resources.length === 0) return '# Only the default resources.\n';
   if (typeof resources === 'string') return resources;
   const manifests = resources.map(({ name = 'default', namespace, ...rest }) => ({
     apiVersion: rest.kind === 'Secret' ? 'v1' : 'emberpool.dev/v1alpha1',

@@ -59,6 +59,8 @@ describe('resource files', () => {
   });
 
   const faults = {
+    'a.yaml is empty': '\n',
+    'this line has a no-break space': HEAD.replace(' ', '\u00A0'),
     'a.yaml:7: spec.signal.hopsize: unknown field; did you mean "hopSize"?': `${HEAD}spec:\n  signal:\n    windowSize: 64\n    hopsize: 8`,
     'a.yaml:8: spec.signal.channels[1]: expected text, not true: quote it': `${HEAD}spec:\n  signal:\n    channels:\n      - x\n      - y`,
     'a.yaml:5: spec.signal.bands: no band may': `${HEAD}spec:\n  signal:\n    sampleRateHz: 10`,
