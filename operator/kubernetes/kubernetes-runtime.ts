@@ -36,13 +36,8 @@ export class KubernetesRuntime implements Runtime {
     this.#api = options.api;
   }
 
-  /** Tells of no change until every cache is full, lest a planner take unlisted pods for gone. */
   async start(changed: (kind: Kind, key: Key) => void): Promise<void> {
-    let early: [Kind, Key][] | undefined = [];
-    const tell = (kind: Kind) => (key: Key) => {
-      if (early) early.push([kind, key]);
-      else changed(kind, key);
-    };
+    const tell = (kind: Kind) => (key: Key) => changed(kind, key);
     const { namespaces } = this.#options;
     for (const scope of namespaces.length > 0 ? new Set(namespaces) : [undefined]) {
       for (const definition of resourceDefinitions) {
@@ -56,8 +51,6 @@ export class KubernetesRuntime implements Runtime {
       this.#watch({ path: pathOf('v1', 'Pod', scope), labelSelector: podLabels.pool, sink });
     }
     await Promise.all(this.#watches.map((watch) => watch.start()));
-    for (const [kind, key] of early) changed(kind, key);
-    early = undefined;
   }
 
   async stop(): Promise<void> {
@@ -82,16 +75,14 @@ export class KubernetesRuntime implements Runtime {
   async applyPool(owner: Resource, name: string, spec: unknown): Promise<void> {
     const { namespace } = owner;
     const kind = 'ProcessorPool';
-    const ownerReferences = ownedBy(owner);
     const existing = this.get(kind, { namespace, name });
-    if (existing) {
-      await this.#patch(existing, '', {
-        '/metadata/ownerReferences': ownerReferences,
-        '/spec': spec,
-      });
-      return;
-    }
-    const pool = { apiVersion: OUR_API, kind, metadata: { name, ownerReferences }, spec };
+    if (existing) return this.#set(existing, 'spec', spec);
+    const pool = {
+      apiVersion: OUR_API,
+      kind,
+      metadata: { name, ownerReferences: ownedBy(owner) },
+      spec,
+    };
     await this.#api.create(pathOf(OUR_API, kind, namespace), pool).catch(tolerate(CONFLICT));
   }
 
@@ -107,8 +98,9 @@ export class KubernetesRuntime implements Runtime {
     }
   }
 
-  async deletePod(pool: Key, name: string): Promise<void> {
-    await this.#api.delete(pathOf('v1', 'Pod', pool.namespace, name)).catch(tolerate(NOT_FOUND));
+  async deletePod(pool: Key, name: string, gracePeriodSeconds?: number): Promise<void> {
+    const path = pathOf('v1', 'Pod', pool.namespace, name);
+    await this.#api.delete(path, { gracePeriodSeconds }).catch(tolerate(NOT_FOUND));
   }
 
   async markBusy(pool: Key, name: string, busy: boolean): Promise<void> {
@@ -117,7 +109,7 @@ export class KubernetesRuntime implements Runtime {
   }
 
   async writeStatus(resource: Resource, status: unknown): Promise<void> {
-    await this.#patch(resource, '/status', { '/status': status });
+    await this.#set(resource, 'status', status);
   }
 
   async delete({ kind, namespace, name, uid }: Resource): Promise<void> {
@@ -155,14 +147,14 @@ export class KubernetesRuntime implements Runtime {
     this.#watches.push(new Watch({ ...what, api: this.#api, log: this.#options.log }));
   }
 
-  /** Sets each field whole, and never on another resource that has since taken the name. */
-  async #patch(resource: Resource, subresource: string, fields: Record<string, unknown>) {
+  /** Sets the field whole, and never on another resource that has since taken the name. */
+  async #set(resource: Resource, field: 'spec' | 'status', value: unknown): Promise<void> {
     const { kind, namespace, name, uid } = resource;
-    await this.#api
-      .patch(`${pathOf(OUR_API, kind, namespace, name)}${subresource}`, 'json', [
-        { op: 'test', path: '/metadata/uid', value: uid },
-        ...Object.entries(fields).map(([path, value]) => ({ op: 'add', path, value })),
-      ])
-      .catch(tolerate(NOT_FOUND));
+    const path = pathOf(OUR_API, kind, namespace, name) + (field === 'status' ? '/status' : '');
+    const patch = [
+      { op: 'test', path: '/metadata/uid', value: uid },
+      { op: 'add', path: `/${field}`, value },
+    ];
+    await this.#api.patch(path, 'json', patch).catch(tolerate(NOT_FOUND));
   }
 }

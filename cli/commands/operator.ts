@@ -1,0 +1,110 @@
+import { randomUUID } from 'node:crypto';
+import { hostname } from 'node:os';
+import { InvalidArgumentError, type Command } from 'commander';
+import { createLogger } from '../../core/log.js';
+import { Store } from '../../core/store/store.js';
+import { Api, loadKubeConfig } from '../../operator/kubernetes/api.js';
+import { serveHealth } from '../../operator/kubernetes/health.js';
+import { KubernetesRuntime } from '../../operator/kubernetes/kubernetes-runtime.js';
+import { Election } from '../../operator/kubernetes/leader.js';
+import { isFields, type Fields } from '../../operator/kubernetes/merge-template.js';
+import { startOperator } from '../../operator/operator.js';
+import { option, port } from '../options.js';
+
+interface Options {
+  redis: string;
+  processorImage: string;
+  podTemplates: Fields[];
+  watchNamespaces: string[];
+  namespace: string;
+  lease: string;
+  kubeconfig?: string;
+  host: string;
+  httpPort: number;
+}
+
+/** Leaves time for a second try before a leader must give up. */
+const LEASE_TIMEOUT_MS = 4000;
+
+export function configure(command: Command): void {
+  command
+    .description('Make pods and status match the resources. The chart runs this.')
+    .addOption(option('--redis <url>', 'the Redis that the gateways use').makeOptionMandatory())
+    .addOption(option('--processor-image <image>', 'what processor pods run').makeOptionMandatory())
+    .addOption(
+      option('--pod-templates <json>', "a list of pod templates to lay under each pool's own")
+        .argParser(templateList)
+        .default([], 'none'),
+    )
+    .addOption(
+      option('--watch-namespaces <names>', 'the namespaces to look after, with commas between')
+        .argParser((names) => names.split(/[\s,]+/).filter(Boolean))
+        .default([], 'all'),
+    )
+    .addOption(option('--namespace <name>', 'the namespace of the Lease').default('default'))
+    .addOption(
+      option('--lease <name>', 'the Lease that elects a leader').default('emberpool-operator'),
+    )
+    .addOption(option('--kubeconfig <file>', 'the cluster to work on, when run outside it'))
+    .addOption(option('--host <address>', 'the address for health checks').default('127.0.0.1'))
+    .addOption(
+      option('--http-port <port>', 'the port for health checks').argParser(port).default(8080),
+    )
+    .action(run);
+}
+
+function templateList(text: string): Fields[] {
+  try {
+    const list: unknown = JSON.parse(text);
+    if (Array.isArray(list) && list.every(isFields)) return list;
+  } catch {
+    // Refused below.
+  }
+  throw new InvalidArgumentError('Give a JSON list of objects.');
+}
+
+async function run(options: Options): Promise<void> {
+  const log = createLogger('operator');
+  const config = loadKubeConfig(options.kubeconfig);
+  const store = await Store.connect(options.redis, log);
+  const election = new Election({
+    api: new Api(config, { timeoutMs: LEASE_TIMEOUT_MS }),
+    lease: { namespace: options.namespace, name: options.lease },
+    identity: `${hostname()}_${randomUUID()}`,
+    log,
+    lost() {
+      log.error('lost the Lease; exiting');
+      process.exit(1);
+    },
+  });
+  await serveHealth({ host: options.host, port: options.httpPort }, () => {
+    if (!election.standing) return 'the API server has not answered';
+    return store.ready ? undefined : 'Redis does not answer';
+  });
+
+  let operator: Awaited<ReturnType<typeof startOperator>> | undefined;
+  async function stop(): Promise<void> {
+    log.info('stopping');
+    await operator?.stop();
+    await election.resign().catch((err: unknown) => log.warn({ err }, 'cannot free the Lease'));
+    process.exit(0);
+  }
+  for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void stop());
+
+  log.info('standing by for the Lease');
+  await election.win();
+  log.info('leading');
+  const podDefaults = {
+    image: options.processorImage,
+    ipv6: options.host.includes(':'),
+    templates: options.podTemplates,
+  };
+  const namespaces = options.watchNamespaces;
+  const runtime = new KubernetesRuntime({ api: new Api(config), namespaces, podDefaults, log });
+  operator = await startOperator({
+    runtime,
+    store,
+    log,
+    templateSalt: JSON.stringify(podDefaults),
+  });
+}
