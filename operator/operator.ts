@@ -1,4 +1,5 @@
 import { keyOf } from '../core/store/records.js';
+import { JobReconciler } from './jobs/job-reconciler.js';
 import { PoolReconciler } from './pools/pool-reconciler.js';
 import type { OperatorContext, Reconciler } from './reconciler.js';
 import type { Key, Kind } from './runtime.js';
@@ -18,6 +19,7 @@ export async function startOperator(context: OperatorContext): Promise<Operator>
   const reconcilers = new Map<Kind, Reconciler>([
     ['ProcessorPool', new PoolReconciler(context)],
     ['StreamProcessor', new StreamReconciler(context)],
+    ['ReportJob', new JobReconciler(context)],
   ]);
 
   const queue = new WorkQueue<{ kind: Kind; key: Key }>({

@@ -24,10 +24,10 @@ export class StreamTable {
     try {
       if (command.open) return this.open(stream, command.open);
       if (command.close) return this.close(stream);
-      const analyser = this.analysers.get(stream);
+      const analyser = this.analysers.get(command.peek ?? stream);
       if (!analyser) return { stream, failed: 'the stream is not open' };
-      if (command.chunk) {
-        const windows = analyser.push(toSamples(command.chunk));
+      if (command.chunk || command.peek) {
+        const windows = command.chunk ? analyser.push(toSamples(command.chunk)) : analyser.peek();
         return { stream, processed: { windows: windows.map((channels) => ({ channels })) } };
       }
       if (command.snapshot) return { stream, snapshot: Buffer.from(analyser.snapshot()) };

@@ -5,6 +5,7 @@ import {
   type LinkRequest,
   type LinkResponse,
   type Reply,
+  type Window,
 } from '../../core/generated/emberpool/processor/v1/processor.js';
 import type { PodRecord } from '../../core/store/records.js';
 import { podChannelOptions, podMetadata } from '../pools/pod-channel.js';
@@ -78,6 +79,21 @@ export class PodLink {
     this.gathered.push(command);
     this.gatheredBytes += (command.chunk ?? command.open?.snapshot)?.length ?? 0;
     if (this.gatheredBytes >= FRAME_BYTES) this.flush();
+  }
+
+  /** Asks under a number of its own, so that a pod that cannot answer does the stream no harm. */
+  peek(stream: number): Promise<Window | undefined> {
+    return new Promise((resolve) => {
+      const asker = this.join({
+        reply: ({ processed }) => {
+          this.leave(asker);
+          resolve(processed?.windows[0]);
+        },
+        drain: () => undefined,
+        lose: () => resolve(undefined),
+      });
+      this.send({ stream: asker, peek: stream });
+    });
   }
 
   beat(): void {

@@ -6,15 +6,16 @@ import type {
 } from '../../core/generated/emberpool/processor/v1/processor.js';
 import { streamLimits } from '../../core/limits/streams.js';
 import type { JournalChunk, Snapshot } from '../../core/store/checkpoint-format.js';
-import type { ClaimWish } from '../../core/store/pool-store.js';
 import { WINDOW_COST, type ChunkRules } from './chunk-rules.js';
 import type { Journal } from './journal.js';
 import type { LinkUser } from './pod-link.js';
-import { failure, type Seat, type Usher } from './seat.js';
+import { failure, type Seat, type SeatWish, type Usher } from './seat.js';
 import { Suspicion } from './suspicion.js';
 
 /** A fast stream gets a snapshot this often, whatever the interval, so that replay stays short. */
 const SNAPSHOT_AFTER_COST = 8 * WINDOW_COST;
+/** Time enough for a pool that has just lost pods to start one. */
+const EMPTY_POD_WAIT_MS = 10_000;
 
 export type MoveReason = 'open' | 'lost' | 'drain';
 
@@ -67,8 +68,9 @@ export class Runner implements LinkUser {
     this.computed = parts.journal.snapshot.chunks;
   }
 
-  get pod(): string | undefined {
-    return this.seat?.claim.pod.name;
+  /** The newest window with its spectrum, if the stream is on a pod that can give it. */
+  async peek(): Promise<Window | undefined> {
+    return this.seat?.peek();
   }
 
   start(): void {
@@ -135,8 +137,11 @@ export class Runner implements LinkUser {
     const { journal, usher, open } = this.parts;
     const { signal } = this.life;
     try {
-      const wish: ClaimWish = { urgent: reason !== 'open', alone: this.suspicion.needsTrial };
-      if (wish.alone) this.suspicion.beginTrial(await usher.awaitTrial());
+      const wish: SeatWish = { urgent: reason !== 'open' };
+      if (this.suspicion.needsTrial) {
+        wish.aloneUntil = performance.now() + EMPTY_POD_WAIT_MS;
+        this.suspicion.beginTrial(await usher.awaitTrial());
+      }
       const from = this.snapshot ?? journal.snapshot;
       const pool = journal.tenure.pool;
       const seat = await usher.seat(pool, { ...open, snapshot: from.state }, wish, signal);

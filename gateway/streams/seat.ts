@@ -1,12 +1,23 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { EmberpoolError } from '../../core/errors.js';
-import type { OpenStream, Reply } from '../../core/generated/emberpool/processor/v1/processor.js';
-import type { ClaimWish } from '../../core/store/pool-store.js';
+import type {
+  OpenStream,
+  Reply,
+  Window,
+} from '../../core/generated/emberpool/processor/v1/processor.js';
 import type { Claim, Slots } from '../pools/slots.js';
 import type { LinkUser, PodLink } from './pod-link.js';
 import type { PodLinks } from './pod-links.js';
 
 /** Settings or a snapshot that kill every pod must not get to kill them all. */
 const DEATHS_WHILE_OPENING = 5;
+const ALONE_RETRY_MS = 50;
+
+export interface SeatWish {
+  urgent: boolean;
+  /** Hold out for an empty pod until this time, by `performance.now()`, then take the emptiest. */
+  aloneUntil?: number;
+}
 
 type Opening = 'opened' | 'refused' | 'unreachable' | 'died' | EmberpoolError;
 
@@ -38,6 +49,10 @@ export class Seat implements LinkUser {
 
   askForSnapshot(): void {
     this.link.send({ stream: this.stream, snapshot: true });
+  }
+
+  peek(): Promise<Window | undefined> {
+    return this.link.peek(this.stream);
   }
 
   /** The slot is released once the pod confirms, so that the next claim finds it free. */
@@ -88,10 +103,17 @@ export class Usher {
   ) {}
 
   /** Tries pod after pod. Each one that fails is kept from further claims, so this ends. */
-  async seat(pool: string, open: OpenStream, wish: ClaimWish, signal: AbortSignal): Promise<Seat> {
+  async seat(pool: string, open: OpenStream, wanted: SeatWish, signal: AbortSignal): Promise<Seat> {
+    const { aloneUntil = 0 } = wanted;
+    const wish = { urgent: wanted.urgent, alone: aloneUntil > 0 };
     for (let tries = 0, deaths = 0; deaths < DEATHS_WHILE_OPENING; tries++) {
-      const urgent = wish.urgent === true || tries > 0;
+      const urgent = wish.urgent || tries > 0;
       const claim = await this.slots.claim(pool, { ...wish, urgent }, signal);
+      if (wish.alone && !claim.alone && performance.now() < aloneUntil) {
+        claim.release('unused');
+        await delay(ALONE_RETRY_MS, undefined, { signal });
+        continue;
+      }
       const seat = new Seat(claim, this.links.to(pool, claim.pod), open);
       const opening = await seat.opening;
       if (opening === 'opened' && !seat.lost) return seat;

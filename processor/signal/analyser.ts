@@ -66,6 +66,11 @@ export class Analyser {
     return results;
   }
 
+  /** The newest window with its spectrum, once the window is full. Changes nothing. */
+  peek(): ChannelFeatures[][] {
+    return this.state.held === this.settings.windowSize ? [this.analyse(true)] : [];
+  }
+
   snapshot(): Uint8Array {
     return encodeSnapshot(this.settings, this.state);
   }
@@ -90,7 +95,7 @@ export class Analyser {
     state.untilResult = Math.max(state.untilResult - frames, 0);
   }
 
-  private analyse(): ChannelFeatures[] {
+  private analyse(includeSpectrum = this.includeSpectrum): ChannelFeatures[] {
     const { welch } = this;
     const { rings, head } = this.state;
     const { channels, windowSize, sampleRateHz, bands } = this.settings;
@@ -114,7 +119,7 @@ export class Analyser {
         crestFactor,
         kurtosis,
         spectralCentroidHz,
-        spectrum: this.includeSpectrum ? Array.from(density) : [],
+        spectrum: includeSpectrum ? Array.from(density) : [],
         binWidthHz,
         custom: {},
       };

@@ -973,3 +973,619 @@ spec:
                   x-kubernetes-list-map-keys:
                     - type
                   description: "`Ready`, `Reconciling` and `Stalled`."
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: reportjobs.emberpool.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: emberpool.dev
+  scope: Namespaced
+  names:
+    kind: ReportJob
+    plural: reportjobs
+    singular: reportjob
+    shortNames:
+      - rj
+    categories:
+      - emberpool
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Report
+          type: string
+          jsonPath: .status.report
+        - name: Phase
+          type: string
+          jsonPath: .status.phase
+        - name: Progress
+          type: number
+          jsonPath: .status.progress
+        - name: Result
+          type: string
+          jsonPath: .status.headline
+        - name: Reason
+          type: string
+          jsonPath: .status.reason
+        - name: Pool
+          type: string
+          jsonPath: .spec.pool
+          priority: 1
+        - name: Message
+          type: string
+          jsonPath: .status.message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: A report, computed once on the warm pods of a pool.
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+              properties:
+                name:
+                  type: string
+                  maxLength: 63
+            spec:
+              type: object
+              properties:
+                pool:
+                  default: default
+                  description: The ProcessorPool whose pods do the work.
+                  type: string
+                  maxLength: 253
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                seed:
+                  description: "One seed gives one result, to the bit. Unset: one is chosen, and reported."
+                  x-kubernetes-int-or-string: true
+                parallelism:
+                  description: "The most tasks at once. Unset: as the work and the pool allow."
+                  type: integer
+                  minimum: 1
+                  maximum: 10000
+                backoffLimit:
+                  default: 3
+                  description: How many failures are retried. A pod that is drained or full is no failure.
+                  type: integer
+                  minimum: 0
+                  maximum: 1000
+                activeDeadlineSeconds:
+                  description: The job fails this long after it was submitted, or last resumed.
+                  type: integer
+                  minimum: 1
+                  maximum: 31536000
+                ttlSecondsAfterFinished:
+                  description: "The job is deleted this long after it finishes. Unset: a ReportJob stays."
+                  type: integer
+                  minimum: 0
+                  maximum: 31536000
+                suspend:
+                  default: false
+                  description: While true, the job holds no pod. Shards that have finished are kept.
+                  type: boolean
+                callback:
+                  description: The declared target that is told of the outcome.
+                  type: string
+                  minLength: 1
+                  maxLength: 128
+                valueAtRisk:
+                  type: object
+                  properties:
+                    returns:
+                      description: "Past daily returns, as fractions: 0.01 is 1%. Or give source and portfolioId."
+                      minItems: 2
+                      maxItems: 100000
+                      type: array
+                      items:
+                        type: number
+                    source:
+                      description: The pool's PostgreSQL data source that holds portfolio_daily_history.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    portfolioId:
+                      description: The portfolio whose last 365 days of returns are read from source.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    confidence:
+                      default: 0.99
+                      description: The share of paths that end above the value at risk, such as 0.99.
+                      type: number
+                      exclusiveMinimum: true
+                      exclusiveMaximum: true
+                      minimum: 0
+                      maximum: 1
+                    horizonDays:
+                      default: 5
+                      description: Daily steps to simulate.
+                      type: integer
+                      minimum: 1
+                      maximum: 36500
+                    simulations:
+                      default: 10000
+                      description: Paths to simulate.
+                      type: integer
+                      minimum: 2
+                      maximum: 1000000000
+                    initialValue:
+                      default: 100
+                      description: Today's value. Negative for a short position.
+                      type: number
+                    returnsFrom:
+                      description: An object that holds the returns.
+                      type: object
+                      properties:
+                        bucket:
+                          type: string
+                          minLength: 1
+                          maxLength: 128
+                          description: The name of a bucket that the installation declares.
+                        key:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          description: The object's key, below the bucket's prefix. It holds JSON or CSV.
+                      required:
+                        - bucket
+                        - key
+                  description: Value at risk of one position, by geometric Brownian motion fitted to its returns.
+                  x-kubernetes-validations:
+                    - rule: has(self.source) == has(self.portfolioId) && [has(self.returns), has(self.returnsFrom),
+                        has(self.source)].exists_one(given, given)
+                      message: give either returns, or returnsFrom, or both source and portfolioId
+                portfolioRisk:
+                  type: object
+                  properties:
+                    prices:
+                      minItems: 1
+                      maxItems: 2000
+                      type: array
+                      items:
+                        type: number
+                        minimum: 0
+                      description: Each asset's price today.
+                    volatility:
+                      minItems: 1
+                      maxItems: 2000
+                      type: array
+                      items:
+                        type: number
+                        minimum: 0
+                      description: "The standard deviation of each asset's daily log return: 0.02 is 2% a day."
+                    quantities:
+                      description: "Units held of each asset, negative for a short position. Unset: 1 of each."
+                      minItems: 1
+                      maxItems: 2000
+                      type: array
+                      items:
+                        type: number
+                    correlation:
+                      description: "The correlation matrix of the daily log returns. It may be singular, or rounded to two
+                        decimals or more. Unset: independent assets."
+                      maxItems: 250
+                      type: array
+                      items:
+                        maxItems: 250
+                        type: array
+                        items:
+                          type: number
+                    confidence:
+                      default: 0.95
+                      description: The share of paths that end above the value at risk, such as 0.99.
+                      type: number
+                      exclusiveMinimum: true
+                      exclusiveMaximum: true
+                      minimum: 0
+                      maximum: 1
+                    horizonDays:
+                      default: 252
+                      description: Daily steps to simulate.
+                      type: integer
+                      minimum: 1
+                      maximum: 36500
+                    simulations:
+                      default: 100000
+                      description: Paths to simulate.
+                      type: integer
+                      minimum: 2
+                      maximum: 1000000000
+                    correlationFrom:
+                      description: An object that holds the correlation matrix.
+                      type: object
+                      properties:
+                        bucket:
+                          type: string
+                          minLength: 1
+                          maxLength: 128
+                          description: The name of a bucket that the installation declares.
+                        key:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          description: The object's key, below the bucket's prefix. It holds JSON or CSV.
+                      required:
+                        - bucket
+                        - key
+                  required:
+                    - prices
+                    - volatility
+                  x-kubernetes-validations:
+                    - rule: size(self.volatility) == size(self.prices)
+                      message: volatility must have one entry for each price
+                      fieldPath: .volatility
+                    - rule: "!has(self.quantities) || size(self.quantities) == size(self.prices)"
+                      message: quantities must have one entry for each price
+                      fieldPath: .quantities
+                    - rule: "!has(self.correlation) || (size(self.correlation) == size(self.prices) &&
+                        self.correlation.all(row, size(row) == size(self.prices)))"
+                      message: correlation must have a row and a column for each price
+                      fieldPath: .correlation
+                    - rule: self.simulations * size(self.prices) <= 100000000000
+                      message: simulations times assets must be at most 100000000000
+                      fieldPath: .simulations
+                    - rule: "!has(self.correlation) || !has(self.correlationFrom)"
+                      message: give correlation or correlationFrom, not both
+                  description: Value at risk of a portfolio of assets with normal daily log returns.
+                projection:
+                  type: object
+                  properties:
+                    source:
+                      default: portfolios
+                      description: The pool's HTTP data source that answers GET /customers/{id}/portfolio.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    customerId:
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                      description: The customer whose portfolio is projected.
+                    timeHorizonYears:
+                      type: integer
+                      minimum: 1
+                      maximum: 100
+                      description: Years to simulate.
+                    riskProfile:
+                      default: moderate
+                      description: "The yearly return and volatility of assets that state none: conservative is 4% and 6%,
+                        moderate 6% and 12%, aggressive 8% and 18%."
+                      type: string
+                      enum:
+                        - conservative
+                        - moderate
+                        - aggressive
+                    monthlyContribution:
+                      default: 0
+                      description: Paid in at each month's end, split by the starting weights.
+                      type: number
+                      minimum: 0
+                    correlation:
+                      description: "The correlation of every pair of assets. Unset: independent assets."
+                      type: number
+                      minimum: -1
+                      maximum: 1
+                    simulations:
+                      default: 100000
+                      description: Paths to simulate.
+                      type: integer
+                      minimum: 2
+                      maximum: 1000000
+                  required:
+                    - customerId
+                    - timeHorizonYears
+                  description: Percentiles of a customer's portfolio value, year by year.
+                aggregate:
+                  type: object
+                  properties:
+                    source:
+                      default: warehouse
+                      description: One of the pool's PostgreSQL sources.
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                    table:
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                      description: A table or view, spelled as the source declares it.
+                    groupBy:
+                      default: []
+                      description: The columns to group and order by. With none, the report has one row.
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 128
+                    measures:
+                      default: []
+                      description: What to compute for each group. With none, the report lists the groups.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            minLength: 1
+                            maxLength: 128
+                            description: The measure's key in each row.
+                          function:
+                            type: string
+                            enum:
+                              - count
+                              - sum
+                              - avg
+                              - min
+                              - max
+                              - stddev
+                            description: PostgreSQL's function of that name. `stddev` is the sample standard deviation.
+                          column:
+                            description: The column to measure. Without it, `count` counts rows.
+                            type: string
+                            minLength: 1
+                            maxLength: 128
+                        required:
+                          - name
+                          - function
+                        x-kubernetes-validations:
+                          - rule: self.__function__ == 'count' || has(self.column)
+                            message: every function but count needs a column
+                            fieldPath: .column
+                    filters:
+                      default: []
+                      description: Tests that a row must all pass to be counted.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          column:
+                            type: string
+                            minLength: 1
+                            maxLength: 128
+                            description: The column to test.
+                          operator:
+                            type: string
+                            enum:
+                              - eq
+                              - ne
+                              - lt
+                              - le
+                              - gt
+                              - ge
+                              - in
+                              - isNull
+                              - isNotNull
+                            description: The test. As in SQL, a NULL passes none but `isNull`.
+                          values:
+                            default: []
+                            description: One value for a comparison, any number for `in`, and none for the NULL tests.
+                            maxItems: 100000
+                            type: array
+                            items:
+                              x-kubernetes-preserve-unknown-fields: true
+                        required:
+                          - column
+                          - operator
+                    timeColumn:
+                      description: The date or timestamp column that `startDate` and `endDate` apply to.
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                    startDate:
+                      description: The first day to include, as YYYY-MM-DD in UTC.
+                      type: string
+                      maxLength: 10
+                      format: date
+                      pattern: ^(?:(?:\d\d[2468][048]|\d\d[13579][26]|\d\d0[48]|[02468][048]00|[13579][26]00)-02-29|\d{4}-(?:(?:0[13578]|1[02])-(?:0[1-9]|[12]\d|3[01])|(?:0[469]|11)-(?:0[1-9]|[12]\d|30)|(?:02)-(?:0[1-9]|1\d|2[0-8])))$
+                    endDate:
+                      description: The last day to include, as YYYY-MM-DD in UTC.
+                      type: string
+                      maxLength: 10
+                      format: date
+                      pattern: ^(?:(?:\d\d[2468][048]|\d\d[13579][26]|\d\d0[48]|[02468][048]00|[13579][26]00)-02-29|\d{4}-(?:(?:0[13578]|1[02])-(?:0[1-9]|[12]\d|3[01])|(?:0[469]|11)-(?:0[1-9]|[12]\d|30)|(?:02)-(?:0[1-9]|1\d|2[0-8])))$
+                  required:
+                    - table
+                  description: Groups the rows of a PostgreSQL table or view, and measures each group.
+                  x-kubernetes-validations:
+                    - rule: size(self.groupBy) + size(self.measures) > 0
+                      message: give at least one measure or groupBy column
+                    - rule: has(self.timeColumn) || !(has(self.startDate) || has(self.endDate))
+                      message: startDate and endDate need a timeColumn
+                      fieldPath: .timeColumn
+                    - rule: "!has(self.startDate) || !has(self.endDate) || self.startDate <= self.endDate"
+                      message: endDate must not be before startDate
+                      fieldPath: .endDate
+              x-kubernetes-validations:
+                - rule: "[has(self.valueAtRisk), has(self.portfolioRisk), has(self.projection),
+                    has(self.aggregate)].exists_one(given, given)"
+                  message: give exactly one of valueAtRisk, portfolioRisk, projection, aggregate
+                - rule: has(self.pool) == has(oldSelf.pool) && (!has(self.pool) || self.pool == oldSelf.pool)
+                  message: pool cannot be changed
+                  fieldPath: .pool
+                - rule: has(self.seed) == has(oldSelf.seed) && (!has(self.seed) || self.seed == oldSelf.seed)
+                  message: seed cannot be changed
+                  fieldPath: .seed
+                - rule: has(self.callback) == has(oldSelf.callback) && (!has(self.callback) || self.callback ==
+                    oldSelf.callback)
+                  message: callback cannot be changed
+                  fieldPath: .callback
+                - rule: has(self.valueAtRisk) == has(oldSelf.valueAtRisk) && (!has(self.valueAtRisk) ||
+                    self.valueAtRisk == oldSelf.valueAtRisk)
+                  message: valueAtRisk cannot be changed
+                  fieldPath: .valueAtRisk
+                - rule: has(self.portfolioRisk) == has(oldSelf.portfolioRisk) && (!has(self.portfolioRisk) ||
+                    self.portfolioRisk == oldSelf.portfolioRisk)
+                  message: portfolioRisk cannot be changed
+                  fieldPath: .portfolioRisk
+                - rule: has(self.projection) == has(oldSelf.projection) && (!has(self.projection) || self.projection
+                    == oldSelf.projection)
+                  message: projection cannot be changed
+                  fieldPath: .projection
+                - rule: has(self.aggregate) == has(oldSelf.aggregate) && (!has(self.aggregate) || self.aggregate ==
+                    oldSelf.aggregate)
+                  message: aggregate cannot be changed
+                  fieldPath: .aggregate
+              description: The report, and how it is run.
+            status:
+              description: What the operator last saw.
+              type: object
+              properties:
+                observedGeneration:
+                  type: integer
+                  description: The generation of the spec that this status describes.
+                phase:
+                  type: string
+                  enum:
+                    - Pending
+                    - Running
+                    - Suspended
+                    - Succeeded
+                    - Failed
+                  description: How far the job has come.
+                progress:
+                  type: number
+                  description: From 0 to 1.
+                jobId:
+                  description: Its id in the HTTP API.
+                  type: string
+                report:
+                  description: The kind of report.
+                  type: string
+                seed:
+                  description: The seed in use.
+                  type: string
+                failures:
+                  description: Failures that have counted towards `backoffLimit`.
+                  type: integer
+                startTime:
+                  type: string
+                  format: date-time
+                  description: When its first task reached a pod.
+                completionTime:
+                  type: string
+                  format: date-time
+                  description: When it succeeded or failed.
+                stagesMs:
+                  description: Milliseconds in each stage, summed over its tasks.
+                  type: object
+                  properties:
+                    queue:
+                      type: number
+                      description: Waiting for a gateway.
+                    claim:
+                      type: number
+                      description: Waiting for a slot.
+                    plan:
+                      type: number
+                      description: Planning, which is all of the work of a small job.
+                    shards:
+                      type: number
+                      description: Computing shards.
+                    merge:
+                      type: number
+                      description: Merging shards.
+                  required:
+                    - queue
+                    - claim
+                    - plan
+                    - shards
+                    - merge
+                reason:
+                  description: Why it failed or waits, as one stable word.
+                  type: string
+                message:
+                  description: Why it failed or waits, in plain words.
+                  type: string
+                headline:
+                  description: The figure that sums up the result.
+                  type: string
+                result:
+                  description: The result, without its rows if there is a `resultRef`.
+                  type: object
+                  x-kubernetes-preserve-unknown-fields: true
+                resultRef:
+                  description: Where rows too large for a status are.
+                  type: object
+                  properties:
+                    url:
+                      type: string
+                      description: The path on any gateway that serves the whole result.
+                    format:
+                      type: string
+                      enum:
+                        - jsonl
+                        - csv
+                      description: How the rows are stored.
+                    rows:
+                      type: integer
+                      description: How many rows there are.
+                    bytes:
+                      type: integer
+                      description: Their size as JSON Lines.
+                    bucket:
+                      description: The S3 bucket that holds them, if one does.
+                      type: string
+                    key:
+                      description: Their key in that bucket.
+                      type: string
+                  required:
+                    - url
+                    - format
+                    - rows
+                    - bytes
+                conditions:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: Why, as one stable word for programs.
+                      message:
+                        type: string
+                        description: Why, in plain words.
+                      observedGeneration:
+                        description: The generation that it was judged from.
+                        type: integer
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When `status` last changed.
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  description: "`Complete`, `Failed` and `Suspended`."

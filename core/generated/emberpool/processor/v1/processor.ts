@@ -47,7 +47,14 @@ export interface Command {
     | boolean
     | undefined;
   /** Drop the stream, if it is there, and free its slot. Reply `closed`. */
-  close?: boolean | undefined;
+  close?:
+    | boolean
+    | undefined;
+  /**
+   * For the dashboard: describe the newest window of the stream with this number, spectrum
+   * included, and change nothing. Reply `processed`, or `failed` if you do not offer this.
+   */
+  peek?: number | undefined;
 }
 
 export interface OpenStream {
@@ -190,7 +197,7 @@ export const LinkResponse: MessageFns<LinkResponse> = {
 };
 
 function createBaseCommand(): Command {
-  return { stream: 0, open: undefined, chunk: undefined, snapshot: undefined, close: undefined };
+  return { stream: 0, open: undefined, chunk: undefined, snapshot: undefined, close: undefined, peek: undefined };
 }
 
 export const Command: MessageFns<Command> = {
@@ -209,6 +216,9 @@ export const Command: MessageFns<Command> = {
     }
     if (message.close !== undefined) {
       writer.uint32(40).bool(message.close);
+    }
+    if (message.peek !== undefined) {
+      writer.uint32(48).uint32(message.peek);
     }
     return writer;
   },
@@ -264,6 +274,14 @@ export const Command: MessageFns<Command> = {
             }
 
             message.close = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.peek = reader.uint32();
             continue;
           }
         }
