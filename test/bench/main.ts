@@ -1,0 +1,58 @@
+/** `npm run bench -- [--rounds N] [--only CONTENDER] [--out FILE.json] [SUITE]...`, on Linux. */
+import { spawnSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { cpus, networkInterfaces, totalmem } from 'node:os';
+import { parseArgs } from 'node:util';
+import { findOrInstallRedis } from '../../cli/dev/redis-install.js';
+import { claims } from './claims.js';
+import { peersPython } from './contenders.js';
+import { Figures } from './figures.js';
+import { reportSuites } from './reports.js';
+import { streamSuites } from './streams.js';
+
+const suites = { ...streamSuites, claims, ...reportSuites };
+
+const { values: flags, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    rounds: { type: 'string', default: '3' },
+    only: { type: 'string', default: '' },
+    out: { type: 'string' },
+  },
+});
+const chosen = positionals.length > 0 ? positionals : Object.keys(suites);
+if (!chosen.every((name) => name in suites)) {
+  throw new Error(`the suites are ${Object.keys(suites).join(', ')}`);
+}
+
+/** Ray looks for cloud services as it starts, so everything runs where only loopback exists. */
+async function runAgainOffline() {
+  await Promise.all([peersPython(), findOrInstallRedis(console.error)]);
+  const env: NodeJS.ProcessEnv = {
+    ...process.env,
+    RAY_USAGE_STATS_ENABLED: '0',
+    PYTHONDONTWRITEBYTECODE: '1',
+  };
+  env.EMBERPOOL_BENCH_OFFLINE = '1';
+  // Where these are set, they keep NumPy from its fastest kernels.
+  for (const name of ['OPENBLAS_CORETYPE', 'OPENBLAS_L2_SIZE']) delete env[name];
+  const asUser = process.getuid() === 0 ? [] : ['--map-current-user', '--keep-caps'];
+  const again = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
+  const command = [...asUser, '--net', 'sh', '-c', 'ip link set lo up && exec "$@"', '-', ...again];
+  process.exit(spawnSync('unshare', command, { env, stdio: 'inherit' }).status ?? 1);
+}
+
+const isOffline = Object.keys(networkInterfaces()).every((name) => name === 'lo');
+if (!process.env.EMBERPOOL_BENCH_OFFLINE || !isOffline) await runAgainOffline();
+
+const figures = new Figures();
+for (let round = 1; round <= Number(flags.rounds); round++) {
+  for (const name of chosen) {
+    console.error(`Round ${round}: ${name}`);
+    await suites[name](figures, flags.only);
+  }
+}
+const memory = Math.round(totalmem() / 2 ** 30);
+console.log(`${cpus().length} × ${cpus()[0].model}, ${memory} GiB, Node ${process.version}\n`);
+console.log(String(figures));
+if (flags.out) writeFileSync(flags.out, JSON.stringify(figures.values, null, 2));
