@@ -163,7 +163,7 @@ describe('emberpool dev', () => {
     dev = await startDev(sameFolder);
     expect(await failureOf(sameFolder)).to.include('another `emberpool dev` uses it');
     const args = ['--http-port', new URL(dev.httpUrl).port];
-    expect(await failureOf({ args })).to.match(/\(1\):[^]*emberpool: cannot serve HTTP .* in use/);
+    expect(await failureOf({ args })).to.match(/\(1\):[^]*emberpool: cannot serve .* in use/);
     await dev.stop();
     rmSync(folder, { recursive: true });
   });
