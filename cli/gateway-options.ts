@@ -1,4 +1,6 @@
+import { resolve } from 'node:path';
 import { InvalidArgumentError, type Command } from 'commander';
+import { jobLimits } from '../core/limits/jobs.js';
 import { REPLACED_APIS, type ReplacedApi } from '../core/replaced-apis.js';
 import { defaultSettings as defaults, type GatewaySettings } from '../gateway/options.js';
 import { option, port, switchOption, wholeNumber } from './options.js';
@@ -10,6 +12,13 @@ function replacedApis(text: string): ReplacedApi[] {
   const unknown = names.find((name) => !(REPLACED_APIS as readonly string[]).includes(name));
   if (unknown) throw new InvalidArgumentError(`Choose from ${REPLACED_APIS.join(', ')}.`);
   return names as ReplacedApi[];
+}
+
+/** Only with a Redis of its own can `dev` be sure that no other gateway must read them. */
+function keepResultsInDataDir(command: Command): void {
+  const { dataDir, redis, resultsDir } = command.opts<Record<string, string | undefined>>();
+  if (!dataDir || redis || resultsDir) return;
+  command.setOptionValue('resultsDir', resolve(dataDir, 'results'));
 }
 
 /** The flags that `gateway` and `dev` share. Hand all of them to `startGateway`. */
@@ -38,7 +47,12 @@ export function addGatewayOptions(command: Command, host = defaults.host): Comma
     option('--pod-timeout-ms <ms>', 'how long a pod may stay silent before its streams move')
       .argParser(wholeNumber(100, 15_000))
       .default(defaults.podTimeoutMs),
+    option('--outlets-file <file>', 'callback targets and buckets, in YAML, reloaded on change'),
+    option('--results-dir <folder>', 'for large results without a bucket; shared by all gateways'),
+    option('--job-retention-seconds <seconds>', 'how long a finished API job is kept')
+      .argParser(wholeNumber(0, jobLimits.seconds))
+      .default(defaults.jobRetentionSeconds),
   ];
   for (const each of options) command.addOption(each);
-  return command;
+  return command.hook('preAction', keepResultsInDataDir);
 }

@@ -12,6 +12,7 @@ import { StreamCalls } from './grpc/stream-calls.js';
 import { isLoopback } from './http/guard.js';
 import { createHttpDoor } from './http/server.js';
 import { addStatusRoutes } from './http/status-routes.js';
+import { startJobEngine } from './jobs/engine.js';
 import { createGrpcListener, listen } from './listen.js';
 import { createMetrics } from './metrics.js';
 import { defaultSettings, type GatewaySettings } from './options.js';
@@ -83,6 +84,7 @@ export async function startGateway(given: GatewayOptions): Promise<Gateway> {
   const grpc = createGrpcDoor(context, calls);
   const http = createHttpDoor(context, { host: options.host, ready, certificates });
   addStatusRoutes(http, context, presence);
+  const engine = startJobEngine(context, options, http);
 
   grpc.setServing(ready());
   const healthTimer = setInterval(() => grpc.setServing(ready()), HEALTH_CHECK_MS);
@@ -97,7 +99,7 @@ export async function startGateway(given: GatewayOptions): Promise<Gateway> {
     grpcListener.close();
     // Sends GOAWAY, so that clients make their next calls on a new connection.
     grpc.server.tryShutdown(() => undefined);
-    await calls.drain();
+    await Promise.all([calls.drain(), engine.stop()]);
     await http.close();
     http.server.close().closeAllConnections();
     grpc.server.forceShutdown();

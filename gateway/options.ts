@@ -15,6 +15,12 @@ export interface GatewaySettings {
   /** Allows serving a network without keys. */
   open: boolean;
   keylessApis: ReplacedApi[];
+  /** Declares callback targets and buckets. */
+  outletsFile?: string;
+  /** For large results where there is no bucket. Every gateway must see the same folder. */
+  resultsDir?: string;
+  /** How long a finished API job is kept, unless it says. */
+  jobRetentionSeconds: number;
   tlsCertFile?: string;
   tlsKeyFile?: string;
   /** gRPC clients must show a certificate from this authority. */
@@ -30,4 +36,5 @@ export const defaultSettings: GatewaySettings = {
   podTimeoutMs: 1500,
   open: false,
   keylessApis: [],
+  jobRetentionSeconds: 86_400,
 };

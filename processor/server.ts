@@ -11,9 +11,11 @@ import {
   ProcessorService,
   type ProcessorServer,
 } from '../core/generated/emberpool/processor/v1/processor.js';
+import { TasksService } from '../core/generated/emberpool/processor/v1/tasks.js';
 import { TOKEN_METADATA } from '../core/pod-contract.js';
 import type { Capacity } from './capacity.js';
 import { Link } from './link.js';
+import { createTaskService } from './tasks/task-service.js';
 
 function digest(text: string): Buffer {
   return createHash('sha256').update(text).digest();
@@ -43,5 +45,6 @@ export function createServer(token: string, capacity: Capacity): Server {
   });
   const streams: ProcessorServer = { link: (call) => new Link(call, capacity) };
   server.addService(ProcessorService, streams);
+  server.addService(TasksService, createTaskService(capacity));
   return server;
 }

@@ -154,7 +154,6 @@ export class Queues {
     const worker = new Worker(name, work, {
       connection: this.patient,
       prefix,
-      skipVersionCheck: true,
       lockDuration: LOCK_MS,
       lockRenewTime: LOCK_MS / 3,
       stalledInterval: STALL_CHECK_MS,

@@ -1,0 +1,74 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { FastifyInstance } from 'fastify';
+import { viewOf, type Job } from '../../core/jobs/job.js';
+import { Callbacks } from '../callbacks/callbacks.js';
+import { ResultShapes } from '../callbacks/result-shapes.js';
+import type { GatewayContext } from '../context.js';
+import { Shelves } from '../objects/shelves.js';
+import type { GatewaySettings } from '../options.js';
+import type { JobContext } from './context.js';
+import { listenForInvalidations } from './invalidation.js';
+import { Jobs } from './jobs.js';
+import { logFields } from './log-fields.js';
+import { createJobMetrics } from './metrics.js';
+import { Outlets } from './outlets.js';
+import { addCallbackRoutes, addJobRoutes } from './routes.js';
+import { Runner } from './runner.js';
+import { Sweeper } from './sweeper.js';
+import { Watchers } from './watchers.js';
+
+/** On a busy machine, a pod's heartbeats come too unevenly for less. */
+const LEAST_POD_TIMEOUT_MS = 1000;
+/** Long enough for those who waited to be answered. */
+const LINGER_MS = 50;
+
+export interface JobEngine {
+  jobs: Jobs;
+  /** Hands unfinished tasks back to their queues, and lets go of clients that wait. */
+  stop(): Promise<void>;
+}
+
+/** Runs jobs and delivers their callbacks, and serves both on the HTTP door. */
+export function startJobEngine(
+  shared: GatewayContext,
+  settings: GatewaySettings,
+  http: FastifyInstance,
+): JobEngine {
+  const { store, log } = shared;
+  const outlets = new Outlets(settings.outletsFile, log);
+  const context: JobContext = {
+    ...shared,
+    outlets,
+    shelves: new Shelves(outlets, store.tasks, settings.resultsDir),
+    jobMetrics: createJobMetrics(shared),
+    podTimeoutMs: Math.max(settings.podTimeoutMs, LEAST_POD_TIMEOUT_MS),
+    finished,
+  };
+  const shapes = new ResultShapes();
+  const callbacks = new Callbacks(context, shapes);
+  const runner = new Runner(context);
+  const sweeper = new Sweeper(context, callbacks);
+  const watchers = new Watchers(store);
+  const jobs = new Jobs(context, watchers, shapes, settings.jobRetentionSeconds * 1000);
+
+  function finished(job: Job): void {
+    const { kind, phase, reason, error } = viewOf(job);
+    context.jobMetrics.finished(job);
+    // Hundreds may succeed each second.
+    log[error ? 'info' : 'debug']({ ...logFields(job), kind, phase, reason, error }, 'a job ended');
+    callbacks.post(job).catch(() => undefined);
+  }
+
+  listenForInvalidations(shared, settings.namespace);
+  addJobRoutes(http, shared, jobs);
+  addCallbackRoutes(http, callbacks);
+  return {
+    jobs,
+    async stop() {
+      sweeper.stop();
+      await runner.stop();
+      watchers.stop();
+      await Promise.all([callbacks.stop(), delay(LINGER_MS)]);
+    },
+  };
+}

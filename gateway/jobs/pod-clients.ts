@@ -1,0 +1,49 @@
+import { credentials } from '@grpc/grpc-js';
+import { TasksClient, type Task } from '../../core/generated/emberpool/processor/v1/tasks.js';
+import type { PodRecord } from '../../core/store/records.js';
+import { podChannelOptions, podMetadata } from '../pools/pod-channel.js';
+import { callPod, type CallOptions, type PodOutcome } from './pod-call.js';
+
+const WARM_TIMEOUT_MS = 5000;
+
+/** Connections to one pool's pods: those that hold tasks, and ahead of time those next in line. */
+export class PodClients {
+  private readonly pods = new Map<string, { client: TasksClient; calls: number; used: boolean }>();
+
+  async run(pod: PodRecord, task: Task, options: CallOptions): Promise<PodOutcome> {
+    const entry = this.pods.get(pod.name) ?? this.connect(pod);
+    entry.calls++;
+    const outcome = await callPod(entry.client.run(podMetadata(pod)), task, options);
+    entry.calls--;
+    entry.used = true;
+    return outcome;
+  }
+
+  /** Warms the pods that are next, and leaves those that have been idle since the last call. */
+  follow(next: PodRecord[]): void {
+    for (const [name, entry] of this.pods) {
+      if (entry.calls === 0 && !entry.used && !next.some((pod) => pod.name === name)) {
+        entry.client.close();
+        this.pods.delete(name);
+      }
+      entry.used = false;
+    }
+    for (const pod of next.filter(({ name }) => !this.pods.has(name))) {
+      const deadline = Date.now() + WARM_TIMEOUT_MS;
+      // A pod that misses this loads its code with its first task.
+      this.connect(pod).client.warm({}, podMetadata(pod), { deadline }, () => undefined);
+    }
+  }
+
+  close(): void {
+    for (const { client } of this.pods.values()) client.close();
+    this.pods.clear();
+  }
+
+  private connect(pod: PodRecord) {
+    const client = new TasksClient(pod.address, credentials.createInsecure(), podChannelOptions);
+    const entry = { client, calls: 0, used: false };
+    this.pods.set(pod.name, entry);
+    return entry;
+  }
+}

@@ -1,0 +1,104 @@
+import type { Phase } from '../../core/jobs/view.js';
+import { jobLimits } from '../../core/limits/jobs.js';
+import type { Consumer } from '../../core/store/job-queues.js';
+import { jobOfTask } from '../../core/store/job-task-store.js';
+import type { PoolRecord } from '../../core/store/records.js';
+import type { Catalogue } from '../pools/catalogue.js';
+import type { JobContext } from './context.js';
+import { ClaimLine } from './demand.js';
+import { PodClients } from './pod-clients.js';
+import { TaskRun, type Access } from './task-run.js';
+
+const CHECK_MS = 1000;
+/** When the gateway stops, tasks get this long to finish before they are handed back. */
+const GRACE_MS = 1000;
+
+interface Lane extends Access {
+  consumer: Consumer;
+}
+
+export function servesStreams(catalogue: Catalogue, { namespace, name }: PoolRecord): boolean {
+  const processors = [...catalogue.processors.values()];
+  return processors.some((each) => each.namespace === namespace && each.pool === name);
+}
+
+/** Takes tasks from each pool's queue, and stops those that their jobs no longer want. */
+export class Runner {
+  private readonly lanes = new Map<string, Lane>();
+  private readonly running = new Map<AbortController, { task: string; pool: string }>();
+  private readonly timer = setInterval(() => void this.check(), CHECK_MS);
+  private stopped = false;
+
+  constructor(private readonly context: JobContext) {
+    const { catalogue, slots, store } = context;
+    catalogue.on('refreshed', () => this.followCatalogue());
+    slots.on('news', (pool, { next }) => this.lanes.get(pool)?.pods.follow(next));
+    store.on('job-changed', (id, phase) => this.followJob(id, phase));
+    this.followCatalogue();
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    clearInterval(this.timer);
+    await Promise.all([...this.lanes.keys()].map((pool) => this.closeLane(pool)));
+  }
+
+  private followCatalogue(): void {
+    if (this.stopped) return;
+    const { catalogue } = this.context;
+    const pools = new Map(
+      [...catalogue.pools].filter(([, pool]) => !servesStreams(catalogue, pool)),
+    );
+    for (const key of this.lanes.keys()) if (!pools.has(key)) void this.closeLane(key);
+    for (const [key, { maxPods, slotsPerPod }] of pools) {
+      // One more than the pool can hold, so that a slot never waits for a task to be fetched.
+      const { consumer } = this.lanes.get(key) ?? this.openLane(key);
+      consumer.concurrency = Math.min(maxPods * slotsPerPod + 1, jobLimits.tasksPerPool);
+    }
+  }
+
+  private openLane(pool: string): Lane {
+    const access = { line: new ClaimLine(), pods: new PodClients() };
+    const run = (task: string) => this.run(pool, access, task);
+    const lane = { ...access, consumer: this.context.store.queues.consumeTasks(pool, run) };
+    this.lanes.set(pool, lane);
+    return lane;
+  }
+
+  private async closeLane(key: string): Promise<void> {
+    const { consumer, pods } = this.lanes.get(key)!;
+    this.lanes.delete(key);
+    const held = [...this.running].filter(([, { pool }]) => pool === key);
+    const timer = setTimeout(() => held.forEach(([stop]) => stop.abort()), GRACE_MS);
+    await consumer.close();
+    clearTimeout(timer);
+    for (const [stop] of held) stop.abort();
+    pods.close();
+  }
+
+  private async run(pool: string, access: Access, task: string): Promise<number | undefined> {
+    if (this.lanes.get(pool)?.pods !== access.pods) return 0;
+    const stop = new AbortController();
+    this.running.set(stop, { task, pool });
+    try {
+      const open = await this.context.store.tasks.take(task);
+      return open && (await new TaskRun(this.context, access, task, open, stop.signal).run());
+    } finally {
+      this.running.delete(stop);
+    }
+  }
+
+  private followJob(id: string, phase: Phase): void {
+    if (phase !== 'Failed' && phase !== 'Suspended') return;
+    for (const [stop, { task }] of this.running) if (jobOfTask(task) === id) stop.abort();
+  }
+
+  /** Finds what a lost notice hid, and tasks that another gateway has finished meanwhile. */
+  private async check(): Promise<void> {
+    for (const { line, consumer } of this.lanes.values()) line.adjust(consumer.concurrency);
+    const running = [...this.running];
+    const tasks = running.map(([, { task }]) => task);
+    const closed = new Set(await this.context.store.tasks.closed(tasks).catch(() => []));
+    for (const [stop, { task }] of running) if (closed.has(task)) stop.abort();
+  }
+}

@@ -1,0 +1,74 @@
+import { EmberpoolError } from '../../core/errors.js';
+import type { Callbacks } from '../callbacks/callbacks.js';
+import type { JobContext } from './context.js';
+
+const SWEEP_MS = 500;
+const BATCH = 500;
+/** How soon a task that is still open is looked for in its queue again. */
+const RECHECK_MS = 10_000;
+const REMOVAL_RETRY_MS = 60_000;
+
+/** Does what time, or a crash between two writes, has left to do. Any number can run at once. */
+export class Sweeper {
+  private readonly timer = setInterval(() => void this.sweep(), SWEEP_MS);
+  private sweeping = false;
+
+  constructor(
+    private readonly context: JobContext,
+    private readonly callbacks: Callbacks,
+  ) {}
+
+  stop(): void {
+    clearInterval(this.timer);
+  }
+
+  private async sweep(): Promise<void> {
+    if (this.sweeping) return;
+    this.sweeping = true;
+    // Chores stay due until they are done, and the store logs an outage.
+    while (await this.sweepOnce().catch(() => false));
+    this.sweeping = false;
+  }
+
+  /** True if more may be due. */
+  private async sweepOnce(): Promise<boolean> {
+    const { overdue, unqueued, uncalled, expired } = await this.context.store.tasks.sweep(BATCH);
+    for (const job of overdue) this.context.finished(job);
+    await Promise.all([
+      ...unqueued.map(([task, pool]) => this.requeue(task, pool)),
+      ...uncalled.map(([id, waitedMs]) => this.callbacks.postLate(id, waitedMs)),
+      ...expired.map(([id, shelf]) => this.remove(id, shelf)),
+    ]);
+    return [overdue, unqueued, expired].some(({ length }) => length === BATCH);
+  }
+
+  private async requeue(task: string, pool: string): Promise<void> {
+    const { store, catalogue } = this.context;
+    try {
+      await catalogue.pool(pool);
+      await store.queues.addTasks(pool, [task]);
+    } catch (error) {
+      if (!(error instanceof EmberpoolError) || error.code !== 'NOT_FOUND') throw error;
+      const outcome = {
+        error: `pool ${pool} was deleted`,
+        code: error.code,
+        reason: 'PoolDeleted',
+      };
+      const job = await store.tasks.complete(task, { outcome }, {});
+      if (job) this.context.finished(job);
+    }
+    await store.tasks.postpone('tasks', [task], RECHECK_MS);
+  }
+
+  private async remove(id: string, shelf: string | null): Promise<void> {
+    const { store, shelves, log } = this.context;
+    if (!shelf) return store.tasks.remove(id);
+    // Not awaited, so that a bucket that is slow or down holds up no other chore.
+    await store.tasks.postpone('expiries', [id], REMOVAL_RETRY_MS);
+    const removeAll = async () => {
+      await shelves.find(shelf).remove(id);
+      await store.tasks.remove(id);
+    };
+    removeAll().catch((err: unknown) => log.warn({ job: id, err }, "cannot remove a job's rows"));
+  }
+}

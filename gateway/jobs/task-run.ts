@@ -1,0 +1,222 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { EmberpoolError, toEmberpoolError, type ErrorCode } from '../../core/errors.js';
+import type { RunResponse, Task } from '../../core/generated/emberpool/processor/v1/tasks.js';
+import { failureOf, poolKeyOf, type Job } from '../../core/jobs/job.js';
+import { isFinished } from '../../core/jobs/phase.js';
+import type { Stages } from '../../core/jobs/view.js';
+import { kindNamed } from '../../core/reports/kinds.js';
+import type { ReportJobSpec } from '../../core/resources/report-job.js';
+import type { OpenTask, TaskOutput } from '../../core/store/job-task-store.js';
+import type { PodRecord } from '../../core/store/records.js';
+import { endSpan, startSpan, traceparentOf, type Span } from '../../core/telemetry/tracing.js';
+import { checkOutlets } from '../objects/inputs.js';
+import { RowSink } from '../objects/row-sink.js';
+import type { Claim } from '../pools/slots.js';
+import type { JobContext } from './context.js';
+import { widthFor, type ClaimLine } from './demand.js';
+import { logFields } from './log-fields.js';
+import type { PodClients } from './pod-clients.js';
+
+const FIRST_BACKOFF_MS = 1000;
+const LONGEST_BACKOFF_MS = 60_000;
+const REDIS_RETRY_MS = 200;
+
+/** The pool's means of reaching pods. */
+export interface Access {
+  line: ClaimLine;
+  pods: PodClients;
+}
+
+/** The task is to run again, through no fault of its job. */
+class Interrupted extends Error {}
+
+class PodCrash extends EmberpoolError {}
+
+/** One attempt at one task: claim a slot, call the pod, record what came of it. */
+export class TaskRun {
+  private readonly pool: string;
+  private readonly span: Span;
+  private readonly stages: Partial<Stages>;
+  private readonly rows: RowSink;
+
+  constructor(
+    private readonly context: JobContext,
+    private readonly access: Access,
+    private readonly id: string,
+    private readonly task: OpenTask,
+    private readonly signal: AbortSignal,
+  ) {
+    const { head } = task.job;
+    const attributes = { 'job.id': head.id, 'job.kind': head.kind };
+    const startTime = Date.now() - task.waitedMs;
+    startSpan('job.queue', head.traceparent, { attributes, startTime }).end();
+    this.span = startSpan(`job.${task.stage}`, head.traceparent, { attributes });
+    this.pool = poolKeyOf(head);
+    this.stages = { queue: task.waitedMs };
+    this.rows = new RowSink(context, head.id);
+  }
+
+  /** Gives the milliseconds after which to try again, or undefined if the task is over. */
+  async run(): Promise<number | undefined> {
+    let output: TaskOutput;
+    try {
+      output = await this.compute();
+    } catch (error) {
+      endSpan(this.span, error);
+      await this.rows.abandon();
+      const blameless = error instanceof Interrupted || this.signal.aborted;
+      return blameless || !this.context.store.ready ? 0 : this.fail(toEmberpoolError(error));
+    }
+    endSpan(this.span);
+    await this.record(() => this.context.store.tasks.complete(this.id, output, this.stages));
+    return undefined;
+  }
+
+  private async compute(): Promise<TaskOutput> {
+    const { store, catalogue } = this.context;
+    const { request, cached } = await this.prepare();
+    const claim = await this.timed('claim', () => this.claim(cached?.pod));
+    const { state, message } = this.task.job;
+    if (state.phase === 'Pending' || message) store.tasks.note(this.id).catch(() => undefined);
+    if (cached && cached.pod !== claim.pod.name) {
+      store.cache.heldBy(this.pool, ...cached.entry, claim.pod.name).catch(() => undefined);
+    }
+    const { round, partial, finished } = await this.timed(this.task.stage, () =>
+      this.call(claim, request),
+    );
+    if (finished) {
+      const result = JSON.parse(finished.resultJson) as Record<string, unknown>;
+      return { outcome: finished.hasRows ? await this.rows.finish(result) : { result } };
+    }
+    const pool = await catalogue.pool(this.pool);
+    if (round) return { round, width: widthFor(pool, claim.pod, 0) };
+    // The mean, since one slow shard is no reason for more pods.
+    const shardMs = (state.stages.shards + this.stages.shards!) / (state.done + 1);
+    const remainingMs = shardMs * (state.shards - state.done - 1);
+    return { partial: partial!, width: widthFor(pool, claim.pod, remainingMs) };
+  }
+
+  private async prepare() {
+    const { job, stage, inputs } = this.task;
+    const { kind, seed, namespace, traceparent } = job.head;
+    const request: Task = {
+      kind,
+      stage,
+      inputs,
+      seed,
+      parallelism: job.state.settings.parallelism ?? 0,
+      cacheVersion: '',
+      traceparent: traceparentOf(this.span) ?? traceparent ?? '',
+    };
+    if (stage !== 'plan') return { request };
+
+    const spec = JSON.parse(String(inputs[0])) as ReportJobSpec;
+    const whole = await checkOutlets(spec, namespace, this.context.outlets)();
+    request.inputs = [Buffer.from(JSON.stringify(whole))];
+    const source = kindNamed(kind).source?.(whole);
+    if (source?.entry === undefined) return { request };
+    const entry = [source.name, source.entry] as const;
+    const { version, pod } = await this.context.store.cache.look(this.pool, ...entry);
+    return { request: { ...request, cacheVersion: version }, cached: { entry, pod } };
+  }
+
+  /** A job waits for a slot for as long as it takes, and says why after each `claimTimeout`. */
+  private async claim(prefer?: string): Promise<Claim> {
+    const { slots, store } = this.context;
+    const span = startSpan('job.claim', this.span);
+    try {
+      return await this.access.line.join(() => slots.claim(this.pool, { prefer }, this.signal));
+    } catch (error) {
+      if (this.signal.aborted) throw error;
+      await store.tasks.note(this.id, toEmberpoolError(error).message).catch(() => undefined);
+      await delay(REDIS_RETRY_MS);
+      throw new Interrupted();
+    } finally {
+      span.end();
+    }
+  }
+
+  private async call(claim: Claim, request: Task): Promise<RunResponse> {
+    const { pod } = claim;
+    const unwritable = new AbortController();
+    const stop = () => unwritable.abort();
+    let written = Promise.resolve();
+    this.span.setAttribute('pod', pod.name);
+    const outcome = await this.access.pods.run(pod, request, {
+      signals: [this.signal, unwritable.signal],
+      silenceMs: this.context.podTimeoutMs,
+      takeRows: (lines) => {
+        // The pod reads its next batch while this one is written.
+        const hadRoom = written.catch(() => undefined);
+        written = written.then(() => this.rows.write(lines));
+        written.catch(stop);
+        return hadRoom;
+      },
+    });
+    if (outcome.end === 'lost') this.context.slots.suspect(this.pool, pod.name);
+    claim.release(outcome.end === 'lost' && !outcome.began ? 'unused' : 'used');
+    await written;
+    if (outcome.end === 'stopped') throw new Interrupted();
+    if (outcome.end === 'lost') throw this.lossOf(pod, outcome);
+
+    const { failed, activity } = outcome.answer;
+    this.observe(activity);
+    if (failed) throw new EmberpoolError(failed.code as ErrorCode, failed.message);
+    return outcome.answer;
+  }
+
+  private lossOf(pod: PodRecord, { reason, crashed }: { reason: string; crashed: boolean }): Error {
+    const { log, jobMetrics } = this.context;
+    log.info({ ...logFields(this.task.job), pod: pod.name, reason }, 'leaving a pod');
+    if (crashed) return new PodCrash('UNAVAILABLE', `pod ${pod.name} died or hung during a task`);
+    jobMetrics.retries.inc({ reason: 'refused' });
+    return new Interrupted();
+  }
+
+  private observe(activity: RunResponse['activity']): void {
+    if (!activity) return;
+    this.context.jobMetrics.cacheHits.inc(activity.cacheHits);
+    this.context.jobMetrics.cacheMisses.inc(activity.cacheMisses);
+    for (const { name, start, end } of activity.spans) {
+      startSpan(name, this.span, { startTime: start }).end(end);
+    }
+  }
+
+  private async fail(error: EmberpoolError): Promise<number | undefined> {
+    const { store, log, jobMetrics } = this.context;
+    const { job } = this.task;
+    if (error.code !== 'UNAVAILABLE' && error.code !== 'INTERNAL') {
+      const outcome = failureOf(error);
+      await this.record(() => store.tasks.complete(this.id, { outcome }, this.stages));
+      return undefined;
+    }
+    log.warn({ ...logFields(job), reason: error.message, err: error.cause }, 'a task failed');
+    const { failures } = job.state;
+    const last = { ...failureOf(error), reason: 'BackoffLimitExceeded' };
+    const after = await this.record(() => store.tasks.fail(this.id, failures, error.message, last));
+    if (!after || isFinished(after.state)) return undefined;
+    jobMetrics.retries.inc({ reason: error instanceof PodCrash ? 'lost' : 'failed' });
+    // One lost pod says little of the job, and another is waiting.
+    const pauses = error instanceof PodCrash ? failures - 1 : failures;
+    return pauses < 0 ? 0 : Math.min(FIRST_BACKOFF_MS * 2 ** pauses, LONGEST_BACKOFF_MS);
+  }
+
+  /** Holds on to finished work for as long as Redis is away. */
+  private async record(write: () => Promise<Job | undefined>): Promise<Job | undefined> {
+    for (;;) {
+      try {
+        const job = await write();
+        if (job && isFinished(job.state)) this.context.finished(job);
+        return job;
+      } catch (error) {
+        if (this.signal.aborted) throw error;
+        await delay(REDIS_RETRY_MS);
+      }
+    }
+  }
+
+  private async timed<Value>(stage: keyof Stages, work: () => Promise<Value>): Promise<Value> {
+    const began = performance.now();
+    return work().finally(() => (this.stages[stage] = performance.now() - began));
+  }
+}

@@ -1,0 +1,83 @@
+import { EmberpoolError } from '../../core/errors.js';
+import { noSuchJob, type Job } from '../../core/jobs/job.js';
+import { isFinished } from '../../core/jobs/phase.js';
+import type { Phase } from '../../core/jobs/view.js';
+import { jobLimits } from '../../core/limits/jobs.js';
+import type { Store } from '../../core/store/store.js';
+
+/** Notices can be lost, and a Redis that is flushed sends none. */
+const LOOK_MS = 2000;
+
+export interface WatchOptions {
+  /** Whose limit it counts against. */
+  watcher: string;
+  /** Whether to hear of progress, or only of the end. */
+  progress: boolean;
+  signal?: AbortSignal | undefined;
+}
+
+/** Wakes whoever waits for a job when any gateway, or the operator, changes it. */
+export class Watchers {
+  private readonly byJob = new Map<string, Set<(phase?: Phase) => void>>();
+  private readonly counts = new Map<string, number>();
+  private readonly timer = setInterval(() => this.wakeAll(), LOOK_MS);
+  private stopped = false;
+
+  constructor(private readonly store: Store) {
+    store.on('job-changed', (id, phase) => this.byJob.get(id)?.forEach((wake) => wake(phase)));
+    store.on('connected', () => this.wakeAll());
+  }
+
+  /**
+   * Gives the job as it is, and again after changes, until it has finished. A slow reader skips
+   * to the newest state. Once the job has been seen, an outage of Redis is only a pause.
+   */
+  async *follow(id: string, { watcher, progress, signal }: WatchOptions): AsyncGenerator<Job> {
+    let ring = () => {};
+    const wake = (phase?: Phase) => (progress || !phase || isFinished({ phase })) && ring();
+    const abort = () => ring();
+    const leave = this.join(id, watcher, wake);
+    signal?.addEventListener('abort', abort);
+    try {
+      for (let seen: Job | undefined; ;) {
+        signal?.throwIfAborted();
+        if (this.stopped) throw new EmberpoolError('UNAVAILABLE', 'this gateway is stopping');
+        const rung = new Promise<void>((resolve) => (ring = resolve));
+        const job = await this.store.jobs.get(id).catch((error) => seen ?? Promise.reject(error));
+        if (!job) throw noSuchJob(id);
+        if (job.state.version !== seen?.state.version || isFinished(job.state)) yield (seen = job);
+        if (isFinished(job.state)) return;
+        await rung;
+      }
+    } finally {
+      signal?.removeEventListener('abort', abort);
+      leave();
+    }
+  }
+
+  stop(): void {
+    this.stopped = true;
+    clearInterval(this.timer);
+    this.wakeAll();
+  }
+
+  private join(id: string, watcher: string, wake: (phase?: Phase) => void): () => void {
+    const { counts, byJob } = this;
+    const count = counts.get(watcher) ?? 0;
+    if (count >= jobLimits.watchers) {
+      throw new EmberpoolError('RESOURCE_EXHAUSTED', `this key already waits for ${count} jobs`);
+    }
+    counts.set(watcher, count + 1);
+    const wakers = byJob.get(id) ?? new Set();
+    byJob.set(id, wakers.add(wake));
+    return () => {
+      counts.set(watcher, counts.get(watcher)! - 1);
+      wakers.delete(wake);
+      if (wakers.size === 0) byJob.delete(id);
+    };
+  }
+
+  private wakeAll(): void {
+    for (const wakers of this.byJob.values()) for (const wake of wakers) wake();
+  }
+}

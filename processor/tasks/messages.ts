@@ -1,0 +1,13 @@
+import type { RunResponse, Task } from '../../core/generated/emberpool/processor/v1/tasks.js';
+
+/** What the pod's two threads tell each other. `id` names a task. */
+
+export type ToThread = { id: number } & ({ task: Task } | { order: 'more' | 'cancel' });
+
+export type Answer = Omit<RunResponse, 'draining'>;
+
+/** An answer without `rows` is its task's last. */
+export interface FromThread {
+  id: number;
+  answer: Answer;
+}

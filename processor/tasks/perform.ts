@@ -1,0 +1,54 @@
+import { deserialize, serialize } from 'node:v8';
+import { EmberpoolError, toEmberpoolError } from '../../core/errors.js';
+import type { Task } from '../../core/generated/emberpool/processor/v1/tasks.js';
+import type { KindName } from '../../core/reports/kinds.js';
+import { reports } from '../reports/kinds.js';
+import type { ReportContext } from '../reports/report.js';
+import type { PodSources } from '../sources/open-sources.js';
+import { cancelled } from '../sources/task.js';
+import type { Answer } from './messages.js';
+
+/** Resolves when the gateway has room for more. */
+type SendRows = (lines: Buffer) => Promise<void>;
+
+async function compute(task: Task, context: ReportContext, sendRows: SendRows): Promise<Answer> {
+  if (!Object.hasOwn(reports, task.kind)) {
+    throw new EmberpoolError('FAILED_PRECONDITION', `the pool's image cannot compute ${task.kind}`);
+  }
+  const report = reports[task.kind as KindName];
+  const [first, ...rest]: unknown[] = task.inputs.map((input) =>
+    task.stage === 'plan' ? JSON.parse(new TextDecoder().decode(input)) : deserialize(input),
+  );
+  if (task.stage === 'shards') {
+    return { partial: serialize(await report.shard(first, rest[0], context)) };
+  }
+  const step = await (task.stage === 'plan'
+    ? report.plan(first, context)
+    : report.merge(first, rest, context));
+  if ('shards' in step) {
+    const shards = step.shards.map((shard) => serialize(shard));
+    return { round: { state: serialize(step.state), shards, progress: step.progress } };
+  }
+  for await (const batch of step.rows ?? []) {
+    await sendRows(Buffer.from(batch.map((row) => `${JSON.stringify(row)}\n`).join('')));
+  }
+  return { finished: { resultJson: JSON.stringify(step.result), hasRows: Boolean(step.rows) } };
+}
+
+/** Runs one stage of a report. It never rejects: a failure is an answer too. */
+export async function perform(
+  task: Task,
+  pod: PodSources,
+  signal: AbortSignal,
+  sendRows: SendRows,
+): Promise<Answer> {
+  const { seed, cacheVersion } = task;
+  const sources = pod.forTask({ cacheVersion, traceparent: task.traceparent || undefined });
+  const context = { seed, parallelism: task.parallelism || undefined, sources, signal };
+  const answer = await compute(task, context, sendRows).catch((error: unknown) => {
+    const { code, message, cause } = signal.aborted ? cancelled() : toEmberpoolError(error);
+    if (code === 'INTERNAL') console.error(cause ?? message);
+    return { failed: { code, message } };
+  });
+  return { ...answer, activity: sources.activity };
+}

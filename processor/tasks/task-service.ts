@@ -1,0 +1,80 @@
+import type { ServerDuplexStream } from '@grpc/grpc-js';
+import type {
+  RunRequest,
+  RunResponse,
+  Task,
+  TasksServer,
+} from '../../core/generated/emberpool/processor/v1/tasks.js';
+import { TASK_BEAT_MS } from '../../core/jobs/heartbeat.js';
+import type { Capacity } from '../capacity.js';
+import type { Answer } from './messages.js';
+import { ReportThread, type RunningTask } from './report-thread.js';
+
+/** A frozen gateway's slot is free here before its lease ends. */
+const SILENT_BEATS = 4000 / TASK_BEAT_MS;
+
+/** Serves one task's call. */
+class TaskCall {
+  private running: RunningTask | undefined;
+  private silentBeats = 0;
+  private readonly timer = setInterval(() => this.beat(), TASK_BEAT_MS);
+  private readonly announceDraining = () => this.send({});
+
+  constructor(
+    private readonly call: ServerDuplexStream<RunRequest, RunResponse>,
+    private readonly capacity: Capacity,
+    private readonly thread: ReportThread,
+  ) {
+    capacity.on('draining', this.announceDraining);
+    call.on('data', ({ task, moreRows }: RunRequest) => {
+      this.silentBeats = 0;
+      if (task && !this.running && call.writable) this.start(task);
+      if (moreRows) this.running?.moreRows();
+    });
+    call.on('end', () => this.cancel());
+    call.on('cancelled', () => this.cancel());
+  }
+
+  private start(task: Task): void {
+    const refused = this.capacity.take();
+    if (refused) return this.end({ refused });
+    this.running = this.thread.run(task, (answer) => {
+      if (answer.rows) return this.send(answer);
+      this.capacity.give();
+      this.end(answer);
+    });
+    this.send({});
+  }
+
+  private beat(): void {
+    if (++this.silentBeats === SILENT_BEATS) this.cancel();
+    this.send({});
+  }
+
+  private cancel(): void {
+    if (this.running) this.running.cancel();
+    else this.end({});
+  }
+
+  private send(answer: Answer): void {
+    if (this.call.writable) this.call.write({ ...answer, draining: this.capacity.draining });
+  }
+
+  private end(answer: Answer): void {
+    clearInterval(this.timer);
+    this.capacity.off('draining', this.announceDraining);
+    this.send(answer);
+    if (this.call.writable) this.call.end();
+  }
+}
+
+export function createTaskService(capacity: Capacity): TasksServer {
+  const thread = new ReportThread();
+  return {
+    run: (call) => new TaskCall(call, capacity, thread),
+    warm(_call, reply) {
+      thread.start();
+      reply(null, {});
+    },
+  };
+}

@@ -1,0 +1,104 @@
+import { once } from 'node:events';
+import { mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { stringify } from 'yaml';
+import { until } from './until.js';
+
+export const RETURNS = [0.012, -0.008, 0.004, -0.021, 0.017, 0.002, -0.011, 0.009];
+
+/** A job of one task, or with millions of paths, of many. */
+export const risk = (simulations = 10_000, more = {}) => ({
+  seed: 7,
+  ...more,
+  valueAtRisk: { returns: RETURNS, simulations },
+});
+
+/** Runs for longer than any test. */
+export const endless = (more = {}) => ({
+  ...more,
+  portfolioRisk: {
+    prices: Array(100).fill(10),
+    volatility: Array(100).fill(0.01),
+    simulations: 1_000_000_000,
+  },
+});
+
+/** The job routes of one gateway, by plain `fetch`. */
+export function jobsAt({ httpUrl }, key = undefined) {
+  async function call(method, path, body = undefined, headers = {}) {
+    const response = await fetch(httpUrl + path, {
+      method,
+      headers: {
+        ...(key && { 'x-api-key': key }),
+        ...(body !== undefined && { 'content-type': 'application/json' }),
+        ...headers,
+      },
+      body: body === undefined ? undefined : JSON.stringify(body),
+    });
+    const text = await response.text();
+    const isJson = response.headers.get('content-type')?.includes('json');
+    return { status: response.status, text, body: isJson ? JSON.parse(text) : undefined };
+  }
+  async function job(...request) {
+    const { status, body, text } = await call(...request);
+    if (status >= 300) throw new Error(`${status} ${text}`);
+    return body;
+  }
+  const get = (id) => job('GET', `/v1/jobs/${id}`);
+  return {
+    call,
+    get,
+    submit: (spec, headers = {}) => job('POST', '/v1/jobs', spec, headers),
+    run: (spec, headers = {}) => job('POST', '/v1/jobs?wait=true', spec, headers),
+    wait: (id) => job('GET', `/v1/jobs/${id}?wait=true`),
+    cancel: (id) => job('DELETE', `/v1/jobs/${id}`),
+    until: (id, holds) =>
+      until(async () => [await get(id)].find(holds), `job ${id} to meet ${holds}`),
+    /** The value of the series that begins so. */
+    async metric(series) {
+      const lines = (await call('GET', '/metrics')).text.split('\n');
+      return Number(
+        lines
+          .find((line) => line.startsWith(series))
+          ?.split(' ')
+          .at(-1),
+      );
+    },
+  };
+}
+
+/** An HTTP server on loopback that records its requests. `answer` may be replaced. */
+export async function startReceiver(answer = (_request, response) => response.end()) {
+  const requests = [];
+  const server = createServer(async (request, response) => {
+    const { url, headers } = request;
+    requests.push({ url, headers, body: await text(request).catch(() => '') });
+    receiver.answer(requests.at(-1), response);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const receiver = {
+    url: `http://127.0.0.1:${server.address().port}`,
+    requests,
+    answer,
+    stop: () => server.close().closeAllConnections(),
+  };
+  return receiver;
+}
+
+/** A YAML file that can be replaced whole. */
+export function settingsFile(content) {
+  const folder = mkdtempSync(join(tmpdir(), 'emberpool-settings-'));
+  const path = join(folder, 'settings.yaml');
+  const write = (next) => {
+    writeFileSync(`${path}.new`, stringify(next));
+    renameSync(`${path}.new`, path);
+  };
+  write(content);
+  return { path, write, remove: () => rmSync(folder, { recursive: true }) };
+}
+
+/** Spares a test the pods of the default StreamProcessor. */
+export const NO_STREAM_PODS = { kind: 'StreamProcessor', spec: { pool: { warm: 0 } } };
