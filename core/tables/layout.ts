@@ -12,6 +12,8 @@ export interface Layout {
   width: number;
   /** The lines above the data. */
   preamble: Line[];
+  /** A row among them that begins like data. */
+  stray: Row | undefined;
 }
 
 /** Rows above the data that may add to the names. */
@@ -33,10 +35,12 @@ export function detectLayout(sample: Line[], separator: Separator): Layout {
   while (start > 0 && isFlawedData(all[start - 1]!, all[start - 2], shape)) start--;
   const rows = all.slice(start);
   const preamble = sample.filter(({ number }) => number < rows[0]!.number);
-  const header = headerRows(all.slice(0, start), preamble, separator, shape);
   const lengths = rows.map(({ cells }) => cells.length).sort((a, b) => a - b);
-  const count = Math.max(lengths[(lengths.length - 1) >> 1]!, header.at(-1)?.length ?? 0);
-  return { rows, names: combineNames(header, count), width: shape.length, preamble };
+  const cellCount = lengths[(lengths.length - 1) >> 1]!;
+  const header = headerRows(all.slice(0, start), preamble, separator, shape, cellCount);
+  const count = Math.max(cellCount, header.at(-1)?.length ?? 0);
+  const stray = all.slice(0, start).find(({ cells }) => isValue(cells[0]!));
+  return { rows, names: combineNames(header, count), width: shape.length, preamble, stray };
 }
 
 /** A letter for each cell up to the last value: v for a value, t for text and _ for nothing. */
@@ -82,6 +86,7 @@ function headerRows(
   preamble: Line[],
   separator: Separator,
   shape: string,
+  cellCount: number,
 ): string[][] {
   const last = preamble.findLast(({ text }) => /[\p{L}\d]/u.test(text));
   if (last && isComment(last.text) && shape.length > 1) {
@@ -97,7 +102,7 @@ function headerRows(
     ({ text }) => /[\p{L}\p{Sc}\d%]/u.test(text) && !/^sep=/i.test(text),
   );
   for (const row of candidates.slice(-HEADER_ROWS).reverse()) {
-    const cells = separator === 'space' ? spacedNames(row, shape.length) : row.cells;
+    const cells = separator === 'space' ? spacedNames(row, [shape.length, cellCount]) : row.cells;
     if (cells.length < shape.length) {
       if (header.length === 0 && cells.length > 1) checkIsTitle(row, shape.length);
       break;
@@ -108,11 +113,9 @@ function headerRows(
 }
 
 /** Names with spaces in them can be told apart only where wider gaps divide them. */
-function spacedNames(row: Row, width: number): string[] {
-  const fitting = [row.cells, row.text.trim().split(/\s{2,}/)].find(
-    ({ length }) => length === width,
-  );
-  return fitting ?? (row.cells.length > width && row.cells.length <= width + 1 ? row.cells : []);
+function spacedNames(row: Row, widths: number[]): string[] {
+  const splits = [row.cells, row.text.trim().split(/\s{2,}/)];
+  return splits.find(({ length }) => widths.includes(length)) ?? [];
 }
 
 function checkIsTitle(row: Row, width: number): void {

@@ -64,13 +64,18 @@ export async function readPrices(
   };
 }
 
+function isChange({ name, unit }: Column): boolean {
+  return unit === '%' || /^(change|chg|returns?)\b/.test(bareName(name));
+}
+
 function defaultColumns(table: Table, dateColumn: Column | undefined): Column[] {
   const others = table.columns.filter((column) => column !== dateColumn);
   const isCounter = (column: Column) =>
     hasCounterName(column) ||
     (!column.isNamed && isCounting(table.sample.map((row) => table.number(row, column))));
   let chosen = others.filter(
-    (column) => column.kind === 'number' && !hasTimeName(column) && !isCounter(column),
+    (column) =>
+      column.kind === 'number' && !hasTimeName(column) && !isCounter(column) && !isChange(column),
   );
   if (chosen.some(({ name }) => QUOTE_NAME.test(bareName(name)))) {
     const closing = CLOSING_NAMES.map((pattern) =>

@@ -4,7 +4,7 @@ const TIME_WORD =
   /(^| )(time|timestamps?|datetime|dates?|epoch|elapsed|millis|micros|zeit|zeitstempel|datum|temps|tiempo|fecha|tijd|czas|время|дата)( |$)|时间|時間|時刻|日期|日付|시간/;
 /** These may also name a temperature, a pace or the data itself, so they count only in front. */
 const LEADING_TIME_WORD =
-  /^(t|ts|tempo|data|day|x value|s|secs?|seconds?|ms|(milli|micro|nano)seconds?)( [mnuμ]?s)?$/;
+  /^(t|ts|tempo|data|day|month|year|x value|s|secs?|seconds?|ms|(milli|micro|nano)seconds?)( [mnuμ]?s)?$/;
 const COUNTER_WORD =
   /^(#|no\.?|nr\.?|id|row|idx|index|counter|seq|sequence|unnamed: 0|(sample|packet|frame|row) (index|number|no\.?|id|count|counter|#))$/;
 

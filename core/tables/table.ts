@@ -53,7 +53,10 @@ export class Table {
     this.separator = detectSeparator(head, options);
     this.layout = detectLayout(head, this.separator);
     this.preamble = this.layout.preamble;
-    const { rows } = this.layout;
+    const { rows, stray } = this.layout;
+    if (stray) {
+      notes.push(`line ${stray.number} is left out: the data begins at line ${rows[0]!.number}`);
+    }
     this.sample = rows.slice(0, rows.findLastIndex((row) => !this.mayBeFooter(row)) + 1);
     this.decimal = options.decimal ?? detectDecimalMark(this.sample, this.separator);
     this.columns = describeColumns({ ...this.layout, rows: this.sample }, this.decimal);

@@ -14,16 +14,27 @@ export async function openTextRecording(
   options: RecordingOptions,
 ): Promise<Recording> {
   const table = await Table.open(reader, options);
-  const timeline = findTimeline(table, options);
+  const found = findTimeline(table, options);
+  const timeline = found && isWorthTrusting(found, table, options) ? found : undefined;
   const columns = options.column?.length
     ? findColumns(table.columns, options.column)
-    : signalColumns(table, timeline);
+    : signalColumns(table, found);
   return {
     channels: columns.map(({ name }) => name),
     sampleRate: options.rate === undefined ? findSampleRate(table, timeline) : undefined,
     notes: table.notes,
     batches: readSamples(table, columns, timeline, new GapLog(options)),
   };
+}
+
+/** Radio boards stamp rows as their packets arrive, in bursts. A stated rate is then the better one. */
+function isWorthTrusting(timeline: Timeline, table: Table, options: RecordingOptions): boolean {
+  if (!timeline.hasRepeats || options.timeColumn !== undefined) return true;
+  if (options.rate === undefined && !statedRate(table.preamble, table.decimal)) return true;
+  table.notes.push(
+    `${quoted(timeline.column.name)} repeats its times, so it is not checked for gaps`,
+  );
+  return false;
 }
 
 function signalColumns(table: Table, timeline: Timeline | undefined): Column[] {

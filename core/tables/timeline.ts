@@ -55,6 +55,7 @@ export function findTimeline(table: Table, options: RecordingOptions): Timeline 
 export class Timeline {
   private readonly dateOrders: DateOrder[];
   readonly times: number[];
+  readonly hasRepeats: boolean;
   /** The mean step and the longest that is no gap, in the column's own unit. */
   private readonly period: number;
   private readonly longestStep: number;
@@ -74,8 +75,9 @@ export class Timeline {
     this.longestStep = GAP_FACTOR * (forward[Math.floor(0.95 * (forward.length - 1))] ?? Infinity);
 
     // A coarse clock stamps several rows alike, so measure from one of its ticks to another.
-    const isCoarse = steps.includes(0) && forward.length > 1;
-    const from = isCoarse ? steps.findIndex((step) => step > 0) + 1 : 0;
+    this.hasRepeats = steps.includes(0);
+    const from =
+      this.hasRepeats && forward.length > 1 ? steps.findIndex((step) => step > 0) + 1 : 0;
     const even = steps
       .slice(from, steps.findLastIndex((step) => step > 0) + 1)
       .filter((step) => step >= 0 && step <= this.longestStep);

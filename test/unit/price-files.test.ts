@@ -43,6 +43,8 @@ describe('price histories', () => {
       'Date,,',
       ...lines((day, price) => `2024-03-${day},${price},0`),
     ].join('\n'),
+    'a column of changes': clean.replace(/\d$/gm, '$&,1.5%').replace('Price', 'Price,Daily'),
+    'years for dates': ['Year,Price', ...lines((day, price) => `20${day},${price}`)].join('\n'),
     'no dates': prices.join('\n'),
   };
   for (const [quirk, content] of Object.entries(alike)) {

@@ -72,6 +72,7 @@ describe('recordings as text', () => {
     'times of day across midnight': timed('clock', (i) => iso(i).slice(11, -1)),
     'a date and a time apart': timed('date,time', (i) => iso(i).slice(0, -1).replace('T', ',')),
     'time under an unknown name': timed('aika', (i) => i / 50),
+    'a stated rate and times in bursts': `%Sample Rate = 50 Hz\n${timed('Timestamp', (i) => 1.7e12 + [0, 0, 1, 60, 60, 61][i])}`,
     'a stated rate': untimed('%Sample Rate = 50.0 Hz'),
     'a stated rate in kilohertz': untimed('Sampling frequency (kHz),0.05'),
     'a stated interval': `Delta_X\t2,0E-2\t2,0E-2\nX_Value\tx\ty\tComment\n${rows((_, x, y) => `\t${x}\t${y}`).replaceAll('.', ',')}`,
@@ -86,6 +87,11 @@ describe('recordings as text', () => {
   }
 
   const named = [
+    [
+      'more words than columns in its header',
+      `Time Left arm y\n${body.replaceAll(',', ' ')}`,
+      ['column 2', 'column 3'],
+    ],
     ['no header', body, ['column 2', 'column 3']],
     ['a row of units', `time,x,y\ns,mV,[g]\n${body}`, ['x (mV)', 'y (g)']],
     ['groups above repeated names', `,left,right\ntime,x,x\n${body}`, ['left x', 'right x']],
@@ -169,6 +175,10 @@ describe('recordings as text', () => {
   it('says what it left out', async () => {
     const { notes } = await read(`${rows((i, x, y) => `${i},${x},${y}`)}6,1`);
     expect(notes.join()).to.include('signals: "column 1"').and.include('line 7 is not a whole row');
+  });
+
+  it('says when it passes over something like data', async () => {
+    expect((await read(`7,3\n${clean}`)).notes.join()).to.include('line 1 is left out');
   });
 
   it('finds the rate behind rounded and coarse times', async () => {
