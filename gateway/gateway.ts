@@ -7,6 +7,7 @@ import { createRegistry } from '../core/telemetry/registry.js';
 import { Gate } from './auth/gate.js';
 import { parseKeysFile } from './auth/keys-file.js';
 import type { GatewayContext } from './context.js';
+import { addDashboard, type KillPod } from './dashboard/routes.js';
 import { createGrpcDoor } from './grpc/server.js';
 import { StreamCalls } from './grpc/stream-calls.js';
 import { isLoopback } from './http/guard.js';
@@ -32,6 +33,7 @@ export interface GatewayOptions extends Partial<GatewaySettings> {
   ready?: () => boolean;
   /** To share one with an operator in the same process. */
   registry?: Registry;
+  killPod?: KillPod;
 }
 
 export interface Gateway {
@@ -85,6 +87,7 @@ export async function startGateway(given: GatewayOptions): Promise<Gateway> {
   const http = createHttpDoor(context, { host: options.host, ready, certificates });
   addStatusRoutes(http, context, presence);
   const engine = startJobEngine(context, options, http);
+  addDashboard(http, context, { sessions, presence, killPod: options.killPod });
 
   grpc.setServing(ready());
   const healthTimer = setInterval(() => grpc.setServing(ready()), HEALTH_CHECK_MS);

@@ -1,5 +1,7 @@
+import { Registry } from 'prom-client';
 import { keyOf } from '../core/store/records.js';
 import { JobReconciler } from './jobs/job-reconciler.js';
+import { createReconcileMetrics, exportPoolMetrics } from './metrics.js';
 import { PoolReconciler } from './pools/pool-reconciler.js';
 import type { OperatorContext, Reconciler } from './reconciler.js';
 import type { Key, Kind } from './runtime.js';
@@ -15,17 +17,26 @@ export interface Operator {
 
 /** Starts the runtime, and reconciles its resources until stopped. */
 export async function startOperator(context: OperatorContext): Promise<Operator> {
-  const { runtime, store, log } = context;
+  const { runtime, store, log, registry = new Registry() } = context;
   const reconcilers = new Map<Kind, Reconciler>([
     ['ProcessorPool', new PoolReconciler(context)],
     ['StreamProcessor', new StreamReconciler(context)],
     ['ReportJob', new JobReconciler(context)],
   ]);
 
+  const metrics = createReconcileMetrics(registry, [...reconcilers.keys()]);
+  exportPoolMetrics(registry, store);
+
   const queue = new WorkQueue<{ kind: Kind; key: Key }>({
     idOf: ({ kind, key }) => `${kind}/${keyOf(key)}`,
-    work: ({ kind, key }) => reconcilers.get(kind)!.reconcile(key),
-    onError: ({ kind, key }, err) => log.warn({ kind, name: keyOf(key), err }, 'cannot reconcile'),
+    work({ kind, key }) {
+      const stopClock = metrics.duration.startTimer({ kind });
+      return reconcilers.get(kind)!.reconcile(key).finally(stopClock);
+    },
+    onError({ kind, key }, err) {
+      metrics.errors.inc({ kind });
+      log.warn({ kind, name: keyOf(key), err }, 'cannot reconcile');
+    },
   });
 
   function enqueue(kind: Kind, { namespace, name }: Key): void {

@@ -1,3 +1,4 @@
+import type { Registry } from 'prom-client';
 import type { Logger } from '../core/log.js';
 import type { Store } from '../core/store/store.js';
 import type { Key, Runtime } from './runtime.js';
@@ -9,6 +10,7 @@ export interface OperatorContext {
   log: Logger;
   /** Whatever shapes a pod besides its pool, such as the image. A change replaces every pod. */
   templateSalt: string;
+  registry?: Registry;
 }
 
 /** Looks after the resources of one kind. */

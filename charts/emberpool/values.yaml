@@ -30,6 +30,9 @@ auth:
   existingSecret: ''
   # The entry of that Secret that holds the list.
   secretKey: keys.yaml
+  # The replaced APIs that callers without a key may use, as one limited identity.
+  # @schema {items: {enum: [StreamSignal, GenerateReport, runSimulation, calculateVaR, risk-analysis, tasks, projection]}}
+  keylessApis: []
 
 # A StreamProcessor and a ProcessorPool named `default`, in the release's namespace.
 defaults:
@@ -109,6 +112,12 @@ gateway:
   extraVolumes: []
   # Where to mount them.
   extraVolumeMounts: []
+  # TLS on both ports. A renewed certificate is taken up without a restart.
+  tls:
+    # A Secret with `tls.crt` and `tls.key`, as cert-manager makes. Empty: no TLS.
+    secret: ''
+    # A Secret whose `ca.crt` must have signed each gRPC client's certificate. Empty: none is asked for.
+    clientCaSecret: ''
   # The Service, with gRPC on port 50051 and HTTP on 8080.
   service:
     # How it is exposed.
@@ -164,7 +173,7 @@ redis:
   # The bundled Redis's image: Redis 7 or later, or Valkey.
   image:
     # Its repository.
-    repository: docker.io/library/redis
+    repository: redis
     # Its tag.
     # @schema {type: [string, integer]}
     tag: 7.2-alpine
@@ -195,6 +204,17 @@ redis:
   affinity: {}
   # The pod's PriorityClass.
   priorityClassName: ''
+
+# For the Prometheus Operator and Grafana.
+monitoring:
+  # Whether to make PodMonitors for the gateway and the operator.
+  podMonitors: false
+  # Whether to make a PrometheusRule with the alerts.
+  alerts: false
+  # Whether to make a ConfigMap with a dashboard, labelled for Grafana's sidecar.
+  grafanaDashboard: false
+  # Labels for these, such as the one by which your Prometheus selects them.
+  labels: {}
 
 # Lets only gateways reach processors, and only gateways and the operator reach the bundled Redis.
 networkPolicy:

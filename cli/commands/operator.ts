@@ -3,6 +3,8 @@ import { hostname } from 'node:os';
 import { InvalidArgumentError, type Command } from 'commander';
 import { createLogger } from '../../core/log.js';
 import { Store } from '../../core/store/store.js';
+import { createRegistry } from '../../core/telemetry/registry.js';
+import { startTracing } from '../../core/telemetry/tracing.js';
 import { Api, loadKubeConfig } from '../../operator/kubernetes/api.js';
 import { serveHealth } from '../../operator/kubernetes/health.js';
 import { KubernetesRuntime } from '../../operator/kubernetes/kubernetes-runtime.js';
@@ -46,9 +48,13 @@ export function configure(command: Command): void {
       option('--lease <name>', 'the Lease that elects a leader').default('emberpool-operator'),
     )
     .addOption(option('--kubeconfig <file>', 'the cluster to work on, when run outside it'))
-    .addOption(option('--host <address>', 'the address for health checks').default('127.0.0.1'))
     .addOption(
-      option('--http-port <port>', 'the port for health checks').argParser(port).default(8080),
+      option('--host <address>', 'the address for health checks and metrics').default('127.0.0.1'),
+    )
+    .addOption(
+      option('--http-port <port>', 'the port for health checks and metrics')
+        .argParser(port)
+        .default(8080),
     )
     .action(run);
 }
@@ -65,6 +71,8 @@ function templateList(text: string): Fields[] {
 
 async function run(options: Options): Promise<void> {
   const log = createLogger('operator');
+  const stopTracing = await startTracing('operator');
+  const registry = createRegistry();
   const config = loadKubeConfig(options.kubeconfig);
   const store = await Store.connect(options.redis, log);
   const election = new Election({
@@ -77,7 +85,7 @@ async function run(options: Options): Promise<void> {
       process.exit(1);
     },
   });
-  await serveHealth({ host: options.host, port: options.httpPort }, () => {
+  await serveHealth({ host: options.host, port: options.httpPort }, registry, () => {
     if (!election.standing) return 'the API server has not answered';
     return store.ready ? undefined : 'Redis does not answer';
   });
@@ -87,6 +95,7 @@ async function run(options: Options): Promise<void> {
     log.info('stopping');
     await operator?.stop();
     await election.resign().catch((err: unknown) => log.warn({ err }, 'cannot free the Lease'));
+    await stopTracing();
     process.exit(0);
   }
   for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void stop());
@@ -105,6 +114,7 @@ async function run(options: Options): Promise<void> {
     runtime,
     store,
     log,
+    registry,
     templateSalt: JSON.stringify(podDefaults),
   });
 }

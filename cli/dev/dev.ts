@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { hostPort } from '../../core/grpc.js';
 import type { Logger } from '../../core/log.js';
 import { Store } from '../../core/store/store.js';
+import { createRegistry } from '../../core/telemetry/registry.js';
 import { startGateway } from '../../gateway/gateway.js';
 import { startOperator } from '../../operator/operator.js';
 import type { Resource } from '../../operator/runtime.js';
@@ -46,14 +47,16 @@ export async function startDev(options: DevOptions, log: Logger): Promise<Dev> {
   const unlock = givenUrl ? undefined : await lockDataDir(dataDir);
   const redis = givenUrl ? { url: givenUrl, stop: undefined } : await startOwnRedis(dataDir, log);
   const store = await Store.connect(redis.url, log);
-  const operator = await startOperator({ runtime, store, log, templateSalt: '' });
+  const registry = createRegistry();
+  const operator = await startOperator({ runtime, store, log, registry, templateSalt: '' });
 
   let warmedUp = false;
   const ready = () => (warmedUp ||= !runtime.all().some(isWarming));
-  const gateway = await startGateway({ ...gatewayFlags, store, log, ready });
+  const killPod = (pool: string, pod: string) => runtime.killPod(pool, pod);
+  const gateway = await startGateway({ ...gatewayFlags, store, log, ready, registry, killPod });
   const grpc = hostPort(options.host, gateway.grpcPort);
-  const http = `http://${hostPort(options.host, gateway.httpPort)}`;
-  log.info({ grpc, http }, `serving gRPC on ${grpc} and HTTP on ${http}`);
+  const http = `${options.tlsCertFile ? 'https' : 'http'}://${hostPort(options.host, gateway.httpPort)}`;
+  log.info({ grpc, http }, `serving gRPC on ${grpc}, and HTTP with the dashboard on ${http}`);
 
   const watching = new AbortController();
   void files.watch((manifests) => runtime.load(manifests), log, watching.signal);

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { EmberpoolError } from '../../core/errors.js';
 import type { Logger } from '../../core/log.js';
 import type { ProcessorPoolSpec } from '../../core/resources/processor-pool.js';
 import { resourceDefinitions } from '../../core/resources/registry.js';
@@ -113,6 +114,13 @@ export class LocalRuntime implements Runtime {
       pods.delete(name);
       this.changed('ProcessorPool', pool);
     });
+  }
+
+  /** Ends a pod without warning, so that the dashboard can show a recovery. */
+  killPod(pool: string, name: string): void {
+    const pod = this.processes.get(pool)?.get(name);
+    if (!pod) throw new EmberpoolError('NOT_FOUND', `pool ${pool} has no such pod`);
+    pod.kill();
   }
 
   async markBusy(pool: Key, name: string, busy: boolean): Promise<void> {

@@ -68,6 +68,10 @@ export class PodProcess {
     clearTimeout(deadline);
   }
 
+  kill(): void {
+    this.child.kill('SIGKILL');
+  }
+
   private onEnd(how: string): void {
     if (this.pod.phase === 'terminating') return;
     const message = `The processor ${how}. ${this.lastWords}`.trim();

@@ -1,13 +1,20 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
+import type { Registry } from 'prom-client';
 import { EmberpoolError, messageOf } from '../../core/errors.js';
 
-/** Serves `/healthz`, and `/readyz`, which fails for as long as `obstacle` names one. */
+/** Serves `/metrics`, `/healthz`, and `/readyz`, which fails for as long as `obstacle` names one. */
 export async function serveHealth(
   address: { host: string; port: number },
+  registry: Registry,
   obstacle: () => string | undefined,
 ): Promise<Server> {
   const server = createServer((request, response) => {
+    if (request.url === '/metrics') {
+      response.setHeader('content-type', registry.contentType);
+      void registry.metrics().then((text) => response.end(text));
+      return;
+    }
     if (request.url !== '/healthz' && request.url !== '/readyz') {
       response.writeHead(404).end('not found\n');
       return;

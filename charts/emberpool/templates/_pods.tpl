@@ -70,17 +70,18 @@ topologySpreadConstraints:
   {{- end }}
 {{- end }}
 
+{{/* Takes the scheme. */}}
 {{- define "emberpool.probes" -}}
 startupProbe:
-  httpGet: { path: /healthz, port: http }
+  httpGet: { path: /healthz, port: http, scheme: {{ . }} }
   periodSeconds: 1
   failureThreshold: 120
 readinessProbe:
-  httpGet: { path: /readyz, port: http }
+  httpGet: { path: /readyz, port: http, scheme: {{ . }} }
   periodSeconds: 2
   timeoutSeconds: 2
 livenessProbe:
-  httpGet: { path: /healthz, port: http }
+  httpGet: { path: /healthz, port: http, scheme: {{ . }} }
   timeoutSeconds: 5
 {{- end }}
 

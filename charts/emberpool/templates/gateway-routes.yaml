@@ -13,7 +13,7 @@ spec:
   selector:
     {{- include "emberpool.selector" $context | nindent 4 }}
   ports:
-    - { name: grpc, port: 50051, targetPort: grpc, appProtocol: kubernetes.io/h2c }
+    - { name: grpc, port: 50051, targetPort: grpc, appProtocol: {{ empty .Values.gateway.tls.secret | ternary "kubernetes.io/h2c" "https" }} }
     - { name: http, port: 8080, targetPort: http }
 ---
 # A Service pins all of a connection's streams to one pod. This name lets a client balance them.

@@ -1,4 +1,9 @@
 {{- $context := list . "gateway" -}}
+{{- $tls := .Values.gateway.tls -}}
+{{- $secrets := dict "tls" $tls.secret "client-ca" $tls.clientCaSecret -}}
+{{- if and $tls.clientCaSecret (not $tls.secret) -}}
+{{- fail "gateway.tls.clientCaSecret needs gateway.tls.secret" -}}
+{{- end -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -26,7 +31,7 @@ spec:
           ports:
             - { name: grpc, containerPort: 50051 }
             - { name: http, containerPort: 8080 }
-          {{- include "emberpool.probes" . | nindent 10 }}
+          {{- include "emberpool.probes" (empty $tls.secret | ternary "HTTP" "HTTPS") | nindent 10 }}
           lifecycle:
             # The Service lets go of the pod first, so that its clients resume on another.
             preStop:
@@ -39,15 +44,35 @@ spec:
             - name: EMBERPOOL_OPEN
               value: "true"
             {{- end }}
+            {{- with .Values.auth.keylessApis }}
+            - { name: EMBERPOOL_KEYLESS_APIS, value: {{ join "," . | quote }} }
+            {{- end }}
+            {{- if $tls.secret }}
+            - { name: EMBERPOOL_TLS_CERT_FILE, value: /etc/emberpool/tls/tls.crt }
+            - { name: EMBERPOOL_TLS_KEY_FILE, value: /etc/emberpool/tls/tls.key }
+            {{- end }}
+            {{- if $tls.clientCaSecret }}
+            - { name: EMBERPOOL_TLS_CLIENT_CA_FILE, value: /etc/emberpool/client-ca/ca.crt }
+            {{- end }}
             {{- include "emberpool.env" $context | nindent 12 }}
           volumeMounts:
             {{- if .Values.auth.enabled }}
             - { name: keys, mountPath: /etc/emberpool/keys, readOnly: true }
             {{- end }}
+            {{- range $name, $secret := $secrets }}
+            {{- if $secret }}
+            - { name: {{ $name }}, mountPath: /etc/emberpool/{{ $name }}, readOnly: true }
+            {{- end }}
+            {{- end }}
             {{- include "emberpool.volumeMounts" $context | nindent 12 }}
       volumes:
         {{- if .Values.auth.enabled }}
         {{- include "emberpool.keysVolume" . | nindent 8 }}
+        {{- end }}
+        {{- range $name, $secret := $secrets }}
+        {{- if $secret }}
+        - { name: {{ $name }}, secret: { secretName: {{ quote $secret }} } }
+        {{- end }}
         {{- end }}
         {{- include "emberpool.volumes" $context | nindent 8 }}
 ---

@@ -9,7 +9,7 @@ The hook puts one new value in place of every <random> in a Secret.
 {{- $_ := set $secrets "redis" (dict "password" "<random>" "url" $url) }}
 {{- end }}
 {{- if and .Values.auth.enabled (not .Values.auth.existingSecret) }}
-{{- $_ := set $secrets "keys" (dict "key" "<random>" "keys.yaml" "- name: default\n  key: '<random>'\n") }}
+{{- $_ := set $secrets "keys" (dict "key" "<random>" "keys.yaml" "- name: default\n  admin: true\n  key: '<random>'\n") }}
 {{- end }}
 {{- $objects := list }}
 {{- range $suffix, $data := $secrets }}

@@ -25,7 +25,7 @@ spec:
           args: [operator]
           ports:
             - { name: http, containerPort: 8080 }
-          {{- include "emberpool.probes" . | nindent 10 }}
+          {{- include "emberpool.probes" "HTTP" | nindent 10 }}
           env:
             - name: EMBERPOOL_LEASE
               value: {{ $name }}

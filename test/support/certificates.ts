@@ -1,0 +1,26 @@
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
+
+function openssl(folder, name, more) {
+  const files = { cert: join(folder, `${name}.crt`), key: join(folder, `${name}.key`) };
+  const key = [
+    '-newkey',
+    'ec',
+    '-pkeyopt',
+    'ec_paramgen_curve:P-256',
+    '-nodes',
+    '-keyout',
+    files.key,
+  ];
+  const request = ['req', '-x509', '-days', '1', '-subj', `/CN=${name}`, '-out', files.cert];
+  execFileSync('openssl', [...request, ...key, ...more], { stdio: 'pipe' });
+  return files;
+}
+
+/** A new authority, whose `issue` gives the paths of a certificate and its key. Needs openssl. */
+export function createAuthority(folder, authorityName) {
+  const { cert, key } = openssl(folder, authorityName, []);
+  const issue = (name, altNames = 'DNS:localhost,IP:127.0.0.1') =>
+    openssl(folder, name, ['-CA', cert, '-CAkey', key, '-addext', `subjectAltName=${altNames}`]);
+  return { cert, issue };
+}
