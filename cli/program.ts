@@ -11,6 +11,7 @@ const commands: Record<string, string> = {
   dev: 'run everything on this machine, with child processes for pods',
   stream: 'stream a recording and show its results',
   run: 'run a report and show its result',
+  callbacks: 'list and replay callbacks that were not delivered',
   status: 'show pools and streams',
   gateway: 'serve clients (a role in the cluster)',
   operator: 'reconcile resources (a role in the cluster)',

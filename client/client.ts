@@ -3,6 +3,7 @@ import { EmberpoolError } from '../core/errors.js';
 import { StreamsClient } from '../core/generated/emberpool/v1/streams.js';
 import type { PoolView, StreamList } from '../core/status.js';
 import { Http } from './http.js';
+import { Jobs } from './jobs.js';
 import { DEFAULT_GATEWAY, type ClientOptions } from './options.js';
 import { Stream, type StreamOptions } from './stream.js';
 
@@ -12,11 +13,13 @@ function channelCredentials(tls: ClientOptions['tls']): ChannelCredentials {
 }
 
 export class Emberpool {
+  readonly jobs: Jobs;
   private readonly http: Http;
   private grpc: StreamsClient | undefined;
 
   constructor(private readonly options: ClientOptions = {}) {
     this.http = new Http(options);
+    this.jobs = new Jobs(this.http);
   }
 
   async openStream(options: StreamOptions = {}): Promise<Stream> {

@@ -1,3 +1,4 @@
+import { Turns } from '../../core/jobs/turns.js';
 import type { Phase } from '../../core/jobs/view.js';
 import { jobLimits } from '../../core/limits/jobs.js';
 import type { Consumer } from '../../core/store/job-queues.js';
@@ -58,7 +59,7 @@ export class Runner {
   }
 
   private openLane(pool: string): Lane {
-    const access = { line: new ClaimLine(), pods: new PodClients() };
+    const access = { line: new ClaimLine(), pods: new PodClients(), entries: new Turns() };
     const run = (task: string) => this.run(pool, access, task);
     const lane = { ...access, consumer: this.context.store.queues.consumeTasks(pool, run) };
     this.lanes.set(pool, lane);

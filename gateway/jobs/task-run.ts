@@ -3,6 +3,7 @@ import { EmberpoolError, toEmberpoolError, type ErrorCode } from '../../core/err
 import type { RunResponse, Task } from '../../core/generated/emberpool/processor/v1/tasks.js';
 import { failureOf, poolKeyOf, type Job } from '../../core/jobs/job.js';
 import { isFinished } from '../../core/jobs/phase.js';
+import type { Turns } from '../../core/jobs/turns.js';
 import type { Stages } from '../../core/jobs/view.js';
 import { kindNamed } from '../../core/reports/kinds.js';
 import type { ReportJobSpec } from '../../core/resources/report-job.js';
@@ -25,6 +26,8 @@ const REDIS_RETRY_MS = 200;
 export interface Access {
   line: ClaimLine;
   pods: PodClients;
+  /** By the cache entry that a task reads. */
+  entries: Turns;
 }
 
 /** The task is to run again, through no fault of its job. */
@@ -73,51 +76,49 @@ export class TaskRun {
   }
 
   private async compute(): Promise<TaskOutput> {
-    const { store, catalogue } = this.context;
-    const { request, cached } = await this.prepare();
-    const claim = await this.timed('claim', () => this.claim(cached?.pod));
-    const { state, message } = this.task.job;
-    if (state.phase === 'Pending' || message) store.tasks.note(this.id).catch(() => undefined);
-    if (cached && cached.pod !== claim.pod.name) {
-      store.cache.heldBy(this.pool, ...cached.entry, claim.pod.name).catch(() => undefined);
-    }
-    const { round, partial, finished } = await this.timed(this.task.stage, () =>
-      this.call(claim, request),
-    );
-    if (finished) {
-      const result = JSON.parse(finished.resultJson) as Record<string, unknown>;
-      return { outcome: finished.hasRows ? await this.rows.finish(result) : { result } };
-    }
-    const pool = await catalogue.pool(this.pool);
-    if (round) return { round, width: widthFor(pool, claim.pod, 0) };
-    // The mean, since one slow shard is no reason for more pods.
-    const shardMs = (state.stages.shards + this.stages.shards!) / (state.done + 1);
-    const remainingMs = shardMs * (state.shards - state.done - 1);
-    return { partial: partial!, width: widthFor(pool, claim.pod, remainingMs) };
-  }
-
-  private async prepare() {
     const { job, stage, inputs } = this.task;
-    const { kind, seed, namespace, traceparent } = job.head;
-    const request: Task = {
-      kind,
-      stage,
-      inputs,
-      seed,
-      parallelism: job.state.settings.parallelism ?? 0,
-      cacheVersion: '',
-      traceparent: traceparentOf(this.span) ?? traceparent ?? '',
-    };
-    if (stage !== 'plan') return { request };
+    const { kind, seed, namespace } = job.head;
+    const parallelism = job.state.settings.parallelism ?? 0;
+    const traceparent = traceparentOf(this.span) ?? job.head.traceparent ?? '';
+    const request: Task = { kind, stage, inputs, seed, parallelism, traceparent, cacheVersion: '' };
+    if (stage !== 'plan') return this.computeOn(await this.claim(), request);
 
     const spec = JSON.parse(String(inputs[0])) as ReportJobSpec;
     const whole = await checkOutlets(spec, namespace, this.context.outlets)();
     request.inputs = [Buffer.from(JSON.stringify(whole))];
-    const source = kindNamed(kind).source?.(whole);
-    if (source?.entry === undefined) return { request };
-    const entry = [source.name, source.entry] as const;
-    const { version, pod } = await this.context.store.cache.look(this.pool, ...entry);
-    return { request: { ...request, cacheVersion: version }, cached: { entry, pod } };
+    const { name, entry } = kindNamed(kind).source?.(whole) ?? {};
+    if (name === undefined || entry === undefined) {
+      return this.computeOn(await this.claim(), request);
+    }
+
+    // In turn, so that jobs for one entry follow the first to its pod, and do not each fetch it.
+    return this.access.entries.take(JSON.stringify([name, entry]), async () => {
+      const { cache } = this.context.store;
+      const { version: cacheVersion, pod } = await cache.look(this.pool, name, entry);
+      const claim = await this.claim(pod);
+      cache.heldBy(this.pool, name, entry, claim.pod.name).catch(() => undefined);
+      return this.computeOn(claim, { ...request, cacheVersion });
+    });
+  }
+
+  private async computeOn(claim: Claim, request: Task): Promise<TaskOutput> {
+    const { store, catalogue } = this.context;
+    const {
+      job: { state, message },
+      stage,
+    } = this.task;
+    if (state.phase === 'Pending' || message) store.tasks.note(this.id).catch(() => undefined);
+    const { round, partial, finished } = await this.timed(stage, () => this.call(claim, request));
+    if (finished) {
+      const result = JSON.parse(finished.resultJson) as Record<string, unknown>;
+      return { outcome: finished.hasRows ? await this.rows.finish(result) : { result } };
+    }
+    // The mean, since one slow shard is no reason for more pods.
+    const shardMs = (state.stages.shards + (this.stages.shards ?? 0)) / (state.done + 1);
+    const remainingMs = round ? 0 : shardMs * (state.shards - state.done - 1);
+    const pool = catalogue.pools.get(this.pool);
+    const width = pool ? widthFor(pool, claim.pod, remainingMs) : 1;
+    return round ? { round, width } : { partial: partial!, width };
   }
 
   /** A job waits for a slot for as long as it takes, and says why after each `claimTimeout`. */
@@ -125,7 +126,8 @@ export class TaskRun {
     const { slots, store } = this.context;
     const span = startSpan('job.claim', this.span);
     try {
-      return await this.access.line.join(() => slots.claim(this.pool, { prefer }, this.signal));
+      const claim = () => slots.claim(this.pool, { prefer }, this.signal);
+      return await this.timed('claim', () => this.access.line.join(claim));
     } catch (error) {
       if (this.signal.aborted) throw error;
       await store.tasks.note(this.id, toEmberpoolError(error).message).catch(() => undefined);

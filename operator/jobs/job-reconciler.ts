@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { EmberpoolError } from '../../core/errors.js';
 import { checkSource, digest, settingsOf, viewOf, type Job } from '../../core/jobs/job.js';
 import { isFinished } from '../../core/jobs/phase.js';
+import { Turns } from '../../core/jobs/turns.js';
 import { kindOf } from '../../core/reports/kinds.js';
 import { FieldError, parseSpec } from '../../core/resources/parse.js';
 import {
@@ -44,12 +45,12 @@ function jobIdOf({ uid, generation, spec }: Resource, status?: ReportJobStatus):
 export class JobReconciler implements Reconciler {
   /** Newer than the runtime's cache, since nobody else writes a status. */
   private readonly written = new Map<string, { uid: string; status: ReportJobStatus }>();
-  private readonly passes = new Map<string, Promise<unknown>>();
+  private readonly passes = new Turns();
 
   constructor(private readonly context: OperatorContext) {
     context.store.on('job', ({ resource }) => {
       // If this fails, the next pass from the work queue does the same.
-      if (this.written.has(resource) || this.passes.has(resource)) {
+      if (this.written.has(resource) || this.passes.isBusy(resource)) {
         this.reconcile(toKey(resource)).catch(() => undefined);
       }
     });
@@ -61,13 +62,7 @@ export class JobReconciler implements Reconciler {
 
   /** Passes come from the work queue and from notices, and take turns. */
   reconcile(key: Key): Promise<Outcome> {
-    const name = keyOf(key);
-    const pass = Promise.resolve(this.passes.get(name)).then(() => this.pass(key));
-    const settled: Promise<unknown> = pass
-      .catch(() => undefined)
-      .then(() => this.passes.get(name) === settled && this.passes.delete(name));
-    this.passes.set(name, settled);
-    return pass;
+    return this.passes.take(keyOf(key), () => this.pass(key));
   }
 
   private async pass(key: Key): Promise<Outcome> {

@@ -27,8 +27,8 @@ export const endless = (more = {}) => ({
 });
 
 /** The job routes of one gateway, by plain `fetch`. */
-export function jobsAt({ httpUrl }, key = undefined) {
-  async function call(method, path, body = undefined, headers = {}) {
+export function jobsAt({ httpUrl }, key?) {
+  async function call(method, path, body?, headers = {}) {
     const response = await fetch(httpUrl + path, {
       method,
       headers: {

@@ -1,0 +1,55 @@
+import { EmberpoolError } from '../../core/errors.js';
+import { resourceLimits } from '../../core/limits/resources.js';
+import { FieldError, parseSpec, type FieldPath } from '../../core/resources/parse.js';
+import { reportJobSchema, type ReportJobSpec } from '../../core/resources/report-job.js';
+import { readDocuments } from '../dev/yaml-documents.js';
+import { openInput } from '../table-options.js';
+
+export interface WantedJob {
+  name?: string;
+  namespace?: string;
+  spec: ReportJobSpec;
+}
+
+export type Fields = Record<string, unknown>;
+/** Adds to a spec what the command line gives. */
+export type Completion = (spec: Fields) => Fields;
+
+interface Manifest {
+  kind?: unknown;
+  items?: unknown;
+  metadata?: { name?: string; namespace?: string };
+  spec?: Fields;
+}
+
+/** A document without a kind is a bare spec, as the HTTP API takes it. Other kinds give nothing. */
+function jobsIn(value: unknown, complete: Completion, at: FieldPath = []): WantedJob[] {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) {
+    throw new FieldError(at, "expected a ReportJob, or a ReportJob's spec");
+  }
+  const { kind, items, metadata, spec } = value as Manifest;
+  if (Array.isArray(items)) {
+    return items.flatMap((item, index) => jobsIn(item, complete, [...at, 'items', index]));
+  }
+  if (!kind && !spec) return [{ spec: parseSpec(reportJobSchema, complete(value as Fields), at) }];
+  if (kind && kind !== 'ReportJob') return [];
+  const parsed = parseSpec(reportJobSchema, complete(spec ?? {}), [...at, 'spec']);
+  return [{ name: metadata?.name, namespace: metadata?.namespace, spec: parsed }];
+}
+
+export async function readJobFile(path: string, complete: Completion): Promise<WantedJob[]> {
+  const refuse = (problem: string) => new EmberpoolError('INVALID_ARGUMENT', `${path} ${problem}`);
+  const pieces = [];
+  let size = 0;
+  for await (const piece of openInput(path)) {
+    if ((size += piece.length) > resourceLimits.fileBytes) {
+      throw refuse(`is larger than ${resourceLimits.fileBytes / 2 ** 20} MiB`);
+    }
+    pieces.push(piece);
+  }
+  const jobs = readDocuments(path, Buffer.concat(pieces), (value) =>
+    jobsIn(value, complete),
+  ).flat();
+  if (jobs.length === 0) throw refuse('holds no ReportJob');
+  return jobs;
+}

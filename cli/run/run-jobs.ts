@@ -1,0 +1,97 @@
+import { once } from 'node:events';
+import type { Jobs } from '../../client/jobs.js';
+import { EmberpoolError, messageOf, type ErrorCode } from '../../core/errors.js';
+import type { JobView } from '../../core/jobs/view.js';
+import { parseSpec } from '../../core/resources/parse.js';
+import { reportJobSchema } from '../../core/resources/report-job.js';
+import { connect, type ConnectionFlags } from '../connection-options.js';
+import type { TableOptions } from '../table-options.js';
+import { harmless, ProgressBar } from '../terminal.js';
+import { fromPrices } from './from-prices.js';
+import { readJobFile, type Fields, type WantedJob } from './job-file.js';
+import { showResult } from './show-result.js';
+
+const EXIT_INTERRUPTED = 130;
+
+interface RunFlags extends ConnectionFlags, TableOptions {
+  file?: string;
+  prices?: string;
+  namespace?: string;
+  json?: boolean;
+  csv?: boolean;
+}
+
+async function wantedJobs(flags: RunFlags): Promise<WantedJob[]> {
+  const { file, prices } = flags;
+  if (!file && !prices) {
+    throw new EmberpoolError('INVALID_ARGUMENT', 'give a job with -f, or a history with --prices');
+  }
+  if (flags.column && !prices) {
+    throw new EmberpoolError('INVALID_ARGUMENT', '--column chooses from the file of --prices');
+  }
+  const complete = prices ? await fromPrices(prices, flags) : (spec: Fields) => spec;
+  return file ? readJobFile(file, complete) : [{ spec: parseSpec(reportJobSchema, complete({})) }];
+}
+
+async function follow(jobs: Jobs, submitted: JobView): Promise<JobView> {
+  const bar = new ProgressBar();
+  const stop = new AbortController();
+  const interrupt = () => {
+    bar.clear();
+    void jobs
+      .cancel(submitted.id)
+      .then(() => console.error('emberpool: the job was cancelled'))
+      .catch((error) => console.error(`emberpool: cannot cancel the job: ${messageOf(error)}`))
+      .then(() => process.exit(EXIT_INTERRUPTED));
+    stop.abort();
+  };
+
+  process.once('SIGINT', interrupt);
+  let job = submitted;
+  try {
+    let said: string | undefined;
+    for await (job of jobs.watch(job.id, { signal: stop.signal })) {
+      if (job.message && job.message !== said) bar.print(harmless(job.message), process.stderr);
+      said = job.message ?? said;
+      bar.update(job.progress, job.phase);
+    }
+    return job;
+  } catch (error) {
+    // The cancellation ends the process.
+    if (stop.signal.aborted) await once(process, 'exit');
+    throw error;
+  } finally {
+    process.off('SIGINT', interrupt);
+    bar.clear();
+  }
+}
+
+async function copyResult(jobs: Jobs, id: string, format: 'json' | 'csv'): Promise<void> {
+  const response = await jobs.streamResult(id, format);
+  response.pipe(process.stdout);
+  await once(response, 'end').catch((cause: unknown) => {
+    throw new EmberpoolError('UNAVAILABLE', `the result of job ${id} broke off`, { cause });
+  });
+}
+
+/** Large rows pass through without being held. */
+async function printJson(jobs: Jobs, job: JobView): Promise<void> {
+  if (!job.resultRef) return console.log(JSON.stringify(job));
+  process.stdout.write(`${JSON.stringify({ ...job, result: undefined }).slice(0, -1)},"result":`);
+  await copyResult(jobs, job.id, 'json');
+  console.log('}');
+}
+
+export async function runJobs(flags: RunFlags): Promise<void> {
+  const { jobs } = connect(flags);
+  for (const [index, { name, namespace, spec }] of (await wantedJobs(flags)).entries()) {
+    const submitted = await jobs.submit(spec, { namespace: flags.namespace ?? namespace });
+    const job = await follow(jobs, submitted);
+    if (flags.json) await printJson(jobs, job);
+    if (job.error) {
+      throw new EmberpoolError(job.code as ErrorCode, harmless(`the job failed: ${job.error}`));
+    }
+    if (flags.csv) await copyResult(jobs, job.id, 'csv');
+    else if (!flags.json) console.log((index > 0 ? '\n' : '') + showResult(job, name));
+  }
+}

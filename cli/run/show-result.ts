@@ -1,0 +1,73 @@
+import type { JobView } from '../../core/jobs/view.js';
+import type { ProjectionResult } from '../../core/reports/projection.js';
+import type { ValueAtRiskResult } from '../../core/reports/value-at-risk.js';
+import { formatTable, harmless, shortNumber, styled } from '../terminal.js';
+
+type Result = NonNullable<JobView['result']>;
+
+const SHOWN_ROWS = 50;
+const BLOCKS = '▁▂▃▄▅▆▇█';
+
+function figure(value: unknown): string {
+  if (typeof value !== 'number') return String(value);
+  if (Math.abs(value) >= 1e15) return shortNumber(value);
+  const digits =
+    Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 5 };
+  return value.toLocaleString('en-US', digits);
+}
+
+/** `valueAtRisk` becomes "value at risk". */
+function inWords(name: string): string {
+  return name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
+}
+
+function figures(result: Result): string {
+  const plain = Object.entries(result).filter(([, value]) => typeof value !== 'object');
+  const width = Math.max(...plain.map(([name]) => inWords(name).length));
+  const lines = plain.map(
+    ([name, value]) => `${inWords(name).padEnd(width)}  ${harmless(figure(value))}`,
+  );
+  return lines.join('\n');
+}
+
+function histogram({ histogram: { edges, counts }, valueAtRisk }: ValueAtRiskResult): string {
+  const tallest = Math.max(1, ...counts);
+  const bars = counts.map((count) => BLOCKS[Math.round((count / tallest) * (BLOCKS.length - 1))]);
+  const bin = Math.min(
+    counts.length - 1,
+    edges.findLastIndex((edge) => edge <= valueAtRisk),
+  );
+  const least = `${figure(edges[0])} `;
+  const marker = `${' '.repeat(least.length + Math.max(0, bin))}^ value at risk`;
+  return `${least}${bars.join('')} ${figure(edges.at(-1))}\n${marker}`;
+}
+
+function fan({ years }: ProjectionResult): string {
+  const rows = years.map((year) => Object.values(year).map((value) => value.toFixed(0)));
+  return formatTable(Object.keys(years[0]!), rows);
+}
+
+function table(result: Result): string {
+  const {
+    columns,
+    rows = [],
+    rowCount,
+  } = result as { columns: string[]; rows?: Result[]; rowCount: number };
+  const cell = (value: unknown) => (typeof value === 'string' ? value : JSON.stringify(value));
+  const shown = rows.slice(0, SHOWN_ROWS).map((row) => columns.map((name) => cell(row[name])));
+  const count = `${figure(rowCount)} ${rowCount === 1 ? 'row' : 'rows'}`;
+  const advice = shown.length < rowCount ? ': --csv or --json prints them all' : '';
+  return `${formatTable(columns, shown)}\n${styled('dim', count + advice)}`;
+}
+
+/** Goes by the parts that a result has, so that a new kind of report is shown too. */
+export function showResult(job: JobView, name = ''): string {
+  const result = job.result!;
+  const seconds = (Date.parse(job.finishedAt!) - Date.parse(job.createdAt)) / 1000;
+  const title = styled('bold', harmless(name ? `${name} (${job.kind})` : job.kind));
+  const parts = [`${title} ${styled('dim', `took ${seconds} s, as job ${harmless(job.id)}`)}`];
+  parts.push(result.columns ? table(result) : figures(result));
+  if (result.histogram) parts.push(histogram(result as ValueAtRiskResult));
+  if (result.years) parts.push(fan(result as ProjectionResult));
+  return parts.join('\n\n');
+}

@@ -1,0 +1,128 @@
+import type { IncomingMessage } from 'node:http';
+import { setTimeout as delay } from 'node:timers/promises';
+import { EmberpoolError } from '../core/errors.js';
+import { isFinished } from '../core/jobs/phase.js';
+import type { DeadLetter, JobList, JobView } from '../core/jobs/view.js';
+import type { ReportJobInput } from '../core/resources/report-job.js';
+import type { Http } from './http.js';
+
+/** Three of the gateway's heartbeats. */
+const SILENCE_MS = 15_000;
+const RECONNECT_MS = 250;
+
+export interface SubmitOptions {
+  /** Of the pool. Unset: the key's default. */
+  namespace?: string;
+  /** Makes it safe to submit again after an error: one key gives one job. */
+  idempotencyKey?: string;
+  traceparent?: string;
+}
+
+export interface WatchOptions {
+  /** Ends the watching, not the job. */
+  signal?: AbortSignal;
+  /** How long to keep trying while no gateway answers. Default: a minute. */
+  reconnectForMs?: number;
+}
+
+const pathOf = (id: string) => `/v1/jobs/${encodeURIComponent(id)}`;
+
+function defined(values: Record<string, string | number | undefined>): Record<string, string> {
+  const given = Object.entries(values).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(given.map(([name, value]) => [name, String(value)]));
+}
+
+const query = (values: Parameters<typeof defined>[0]) =>
+  String(new URLSearchParams(defined(values)));
+
+/** The jobs in a stream of server-sent events. It ends quietly if the connection breaks. */
+async function* jobsIn(response: IncomingMessage): AsyncGenerator<JobView> {
+  response.setEncoding('utf8').setTimeout(SILENCE_MS, () => response.destroy());
+  let rest = '';
+  try {
+    for await (const piece of response as AsyncIterable<string>) {
+      const events = (rest + piece).split('\n\n');
+      rest = events.pop()!;
+      for (const event of events) {
+        const data = /^event: (?:progress|outcome)\ndata: ([^\n]*)/m.exec(event)?.[1];
+        if (data) yield JSON.parse(data) as JobView;
+      }
+    }
+  } catch {
+    // The caller connects again, and so learns whether the job is gone.
+  }
+}
+
+export class Jobs {
+  constructor(private readonly http: Http) {}
+
+  submit(spec: ReportJobInput, options: SubmitOptions = {}): Promise<JobView> {
+    const { namespace, idempotencyKey, traceparent } = options;
+    const headers = defined({ 'idempotency-key': idempotencyKey, traceparent });
+    return this.http.json(`/v1/jobs?${query({ namespace })}`, {
+      method: 'POST',
+      body: spec,
+      headers,
+    });
+  }
+
+  get(id: string): Promise<JobView> {
+    return this.http.json(pathOf(id));
+  }
+
+  list(page: { limit?: number; before?: number } = {}): Promise<JobList> {
+    return this.http.json(`/v1/jobs?${query(page)}`);
+  }
+
+  cancel(id: string): Promise<JobView> {
+    return this.http.json(pathOf(id), { method: 'DELETE' });
+  }
+
+  /** Gives the job now and after each change, until it has finished, through lost gateways. */
+  async *watch(id: string, options: WatchOptions = {}): AsyncGenerator<JobView> {
+    const { signal, reconnectForMs = 60_000 } = options;
+    let version: number | undefined;
+    for (let heardAt = performance.now(); ; await delay(RECONNECT_MS, undefined, { signal })) {
+      const response = await this.http.open(`${pathOf(id)}/events`, { signal }).catch((error) => {
+        const passing = error instanceof EmberpoolError && error.code === 'UNAVAILABLE';
+        if (!passing || performance.now() - heardAt > reconnectForMs) throw error;
+      });
+      if (!response) continue;
+      for await (const job of jobsIn(response)) {
+        if (job.version !== version || isFinished(job)) yield job;
+        if (isFinished(job)) return;
+        version = job.version;
+      }
+      signal?.throwIfAborted();
+      heardAt = performance.now();
+    }
+  }
+
+  /** Gives the job once it has succeeded or failed: see its `phase`. */
+  async wait(id: string, options: WatchOptions = {}): Promise<JobView> {
+    let last: JobView | undefined;
+    for await (last of this.watch(id, options));
+    return last!;
+  }
+
+  /** The whole result, with the rows that a `resultRef` stands for. */
+  result(id: string): Promise<Record<string, unknown>> {
+    return this.http.json(`${pathOf(id)}/result`);
+  }
+
+  /** For a result that should not be held in memory. */
+  streamResult(id: string, format: 'json' | 'csv'): Promise<IncomingMessage> {
+    return this.http.open(`${pathOf(id)}/result?format=${format}`);
+  }
+
+  /** Callbacks that were given up, the newest first. */
+  async deadLetters(limit?: number): Promise<DeadLetter[]> {
+    const path = `/v1/callbacks/dead?${query({ limit })}`;
+    return (await this.http.json<{ deadLetters: DeadLetter[] }>(path)).deadLetters;
+  }
+
+  async replay(deliveryId: string): Promise<void> {
+    const path = `/v1/callbacks/dead/${encodeURIComponent(deliveryId)}/replay`;
+    await this.http.json(path, { method: 'POST' });
+  }
+}
