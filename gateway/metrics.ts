@@ -53,6 +53,10 @@ export function createMetrics(registry: Registry) {
       registers,
     }),
     redisUp: new Gauge({ name: 'emberpool_redis_up', help: '1 while Redis answers.', registers }),
+    /** Prometheus sees no increase in a counter that first appears at 1. */
+    addPool(pool: string): void {
+      metrics.claimTimeouts.inc({ pool }, 0);
+    },
     forgetPool(pool: string): void {
       metrics.claimWait.remove({ pool });
       metrics.claimTimeouts.remove({ pool });

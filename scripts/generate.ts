@@ -2,6 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { resourceDefinitions } from '../core/resources/registry.js';
 import { crdYaml } from './generate/crd.js';
+import { limitsPage } from './generate/limits.js';
 import { referencePage } from './generate/reference.js';
 
 const NOTICE = 'Generated from core/resources by `npm run generate`. Do not edit.';
@@ -18,6 +19,8 @@ for (const definition of resourceDefinitions) {
   files.set(`crds/${definition.plural}.yaml`, `# ${NOTICE}\n${crdYaml(definition)}`);
   files.set(`docs/reference/${page}.md`, `<!-- ${NOTICE} -->\n\n${referencePage(definition)}`);
 }
+const limitsNotice = NOTICE.replace('resources', 'limits');
+files.set('docs/reference/limits.md', `<!-- ${limitsNotice} -->\n\n${await limitsPage()}`);
 
 for (const [path, text] of files) {
   const file = new URL(`../${path}`, import.meta.url);

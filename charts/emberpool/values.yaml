@@ -112,6 +112,11 @@ gateway:
   extraVolumes: []
   # Where to mount them.
   extraVolumeMounts: []
+  # A Secret whose `outlets.yaml` declares callback targets and buckets. Changes need no restart.
+  outletsSecret: ''
+  # How long a finished API job is kept, unless it says.
+  # @schema {minimum: 1}
+  jobRetentionSeconds: 86400
   # TLS on both ports. A renewed certificate is taken up without a restart.
   tls:
     # A Secret with `tls.crt` and `tls.key`, as cert-manager makes. Empty: no TLS.

@@ -87,6 +87,7 @@ export class Slots extends EventEmitter<{ news: [pool: string, news: PodNews] }>
     const lease = new Lease(this.store.pool(pool), this.gateway, hear);
     if (this.stopped) return lease;
     this.leases.set(pool, lease);
+    this.metrics.addPool(pool);
     void lease.renew();
     return lease;
   }

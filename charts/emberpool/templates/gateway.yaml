@@ -1,6 +1,6 @@
 {{- $context := list . "gateway" -}}
 {{- $tls := .Values.gateway.tls -}}
-{{- $secrets := dict "tls" $tls.secret "client-ca" $tls.clientCaSecret -}}
+{{- $secrets := dict "tls" $tls.secret "client-ca" $tls.clientCaSecret "outlets" .Values.gateway.outletsSecret -}}
 {{- if and $tls.clientCaSecret (not $tls.secret) -}}
 {{- fail "gateway.tls.clientCaSecret needs gateway.tls.secret" -}}
 {{- end -}}
@@ -46,6 +46,10 @@ spec:
             {{- end }}
             {{- with .Values.auth.keylessApis }}
             - { name: EMBERPOOL_KEYLESS_APIS, value: {{ join "," . | quote }} }
+            {{- end }}
+            - { name: EMBERPOOL_JOB_RETENTION_SECONDS, value: {{ int64 .Values.gateway.jobRetentionSeconds | quote }} }
+            {{- if $secrets.outlets }}
+            - { name: EMBERPOOL_OUTLETS_FILE, value: /etc/emberpool/outlets/outlets.yaml }
             {{- end }}
             {{- if $tls.secret }}
             - { name: EMBERPOOL_TLS_CERT_FILE, value: /etc/emberpool/tls/tls.crt }
