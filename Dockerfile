@@ -1,5 +1,5 @@
 # One image for every role. It needs of its base only Node, npm and a shell.
-ARG BASE_IMAGE=docker.io/library/node:24-slim
+ARG BASE_IMAGE=node:24-slim
 
 # The compiled code is the same for every platform, so it is built on the builder's own.
 FROM --platform=$BUILDPLATFORM ${BASE_IMAGE} AS build

@@ -34,7 +34,8 @@ function whyEnded({ name, state }: V1ContainerStatus): Problem | undefined {
       message: `Container ${name} ran out of memory. Raise its memory limit in the template.`,
     };
   }
-  const lastWords = message.trim().slice(-MOST_DETAIL_CHARACTERS);
+  const withoutStack = message.replaceAll(/^\s+at .*$/gm, '').replaceAll(/\s+/g, ' ');
+  const lastWords = withoutStack.trim().slice(-MOST_DETAIL_CHARACTERS);
   return {
     reason: 'Crashed',
     message: `Container ${name} exited with code ${exitCode}${lastWords ? `: ${lastWords}` : '.'}`,

@@ -33,7 +33,9 @@ export const helm = (...args) => run('helm', ['--namespace', home, ...args]);
 
 export function upgrade(values) {
   const args = ['upgrade', 'emberpool', chart, '--namespace', home, '--reuse-values', '--wait'];
-  return run('helm', [...args, '--timeout=150s', '--values=-'], { input: JSON.stringify(values) });
+  return run('helm', [...args, '--timeout=150s', '--force-conflicts', '--values=-'], {
+    input: JSON.stringify(values),
+  });
 }
 
 /** The message of a promise that must reject. */
@@ -44,7 +46,7 @@ export function refusal(promise): Promise<string> {
   );
 }
 
-export const eventually = (condition, description?) => until(condition, description, 120_000);
+export const eventually = (condition, description?) => until(condition, description, 90_000);
 
 export function apply(namespace, ...items) {
   const input = JSON.stringify({ apiVersion: 'v1', kind: 'List', items });
@@ -113,7 +115,8 @@ export function namespaceForEach() {
   });
   afterEach(async function () {
     if (this.currentTest.isFailed()) {
-      console.log(await kubectl(current.name, 'get', 'emberpool,pods,events', '--output=wide'));
+      console.log(await kubectl(current.name, 'get', 'emberpool,pods'));
+      console.log(await kubectl(current.name, 'events', '--types=Warning'));
     }
     await kubectl(current.name, 'delete', 'emberpool', '--all', '--wait=false');
     await kubectl(home, 'delete', 'namespace', current.name, '--ignore-not-found', '--wait=false');

@@ -1,0 +1,35 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+concurrency:
+  group: ci-${{ github.ref }}
+  cancel-in-progress: true
+
+jobs:
+  check:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+      - uses: actions/setup-go@v5
+        with:
+          go-version-file: test/cluster/go.mod
+          cache: false
+      - uses: actions/cache@v4
+        with:
+          path: ${{ runner.temp }}/cluster-bin
+          key: cluster-${{ hashFiles('test/cluster/go.sum', 'test/cluster/coredns/*') }}
+      # As root, because the cluster tests make namespaces and cgroups of their own.
+      - run: sudo env "PATH=$PATH" "CLUSTER_BIN=$RUNNER_TEMP/cluster-bin" CI=true bash .ci/run
