@@ -39,8 +39,13 @@ export interface StreamView {
   latencyMs?: number;
 }
 
+export interface ListedStream extends StreamView {
+  /** With `gateway`, names this one call: many devices may send the same `id`. */
+  call: number;
+}
+
 export interface StreamList {
   /** May be more than are listed. */
   total: number;
-  streams: StreamView[];
+  streams: ListedStream[];
 }

@@ -1,8 +1,9 @@
 import { httpLimits } from '../core/limits/callers.js';
-import type { StreamList } from '../core/status.js';
+import type { StreamList, StreamView } from '../core/status.js';
 import { maySee, type Caller } from './auth/caller.js';
 import type { GatewayContext } from './context.js';
-import type { Sessions } from './streams/sessions.js';
+import { RecentLatency, type StageCounts } from './dashboard/latency.js';
+import type { OpenStream, Sessions } from './streams/sessions.js';
 
 const REPORT_MS = 1000;
 
@@ -15,21 +16,29 @@ interface StreamGroup extends StreamList {
 interface GatewayReport {
   gateway: string;
   groups: StreamGroup[];
+  latency: StageCounts;
+}
+
+function namespaceOf({ processor }: StreamView): string {
+  return processor.slice(0, processor.indexOf('/'));
 }
 
 /** Tells the other gateways, through Redis, what this one holds, and sums up all of them. */
 export class Presence {
-  private readonly timer = setInterval(() => this.publish(), REPORT_MS);
+  private readonly timer = setInterval(() => void this.publish(), REPORT_MS);
+  private readonly latency: RecentLatency;
+  private readonly calls = new WeakMap<OpenStream, number>();
+  private lastCall = 0;
 
   constructor(
     private readonly context: GatewayContext,
     private readonly sessions: Sessions,
-  ) {}
+  ) {
+    this.latency = new RecentLatency(context.registry);
+  }
 
   async streams(caller: Caller): Promise<StreamList> {
-    const published = await this.context.store.presence.list<GatewayReport>();
-    const others = published.filter(({ gateway }) => gateway !== this.context.id);
-    const groups = [this.report(), ...others]
+    const groups = (await this.reports())
       .flatMap((report) => report.groups)
       .filter(({ owner, namespace }) => maySee(caller, owner, namespace));
     return {
@@ -38,30 +47,54 @@ export class Presence {
     };
   }
 
+  /** One entry for each live gateway. */
+  async latencies(): Promise<StageCounts[]> {
+    return (await this.reports()).map((report) => report.latency);
+  }
+
+  /** The stream that this gateway has listed under that number, if the caller may see it. */
+  find(caller: Caller, call: number): OpenStream | undefined {
+    const stream = this.sessions.list().find((each) => this.calls.get(each) === call);
+    const view = stream?.telemetry.view;
+    return view && maySee(caller, view.owner, namespaceOf(view)) ? stream : undefined;
+  }
+
   stop(): void {
     clearInterval(this.timer);
   }
 
-  private report(): GatewayReport {
-    const groups = new Map<string, StreamGroup>();
-    for (const { telemetry } of this.sessions.list()) {
-      const { owner, processor } = telemetry.view;
-      const namespace = processor.slice(0, processor.indexOf('/'));
-      const key = `${namespace}/${owner}`;
-      const group = groups.get(key) ?? { owner, namespace, total: 0, streams: [] };
-      groups.set(key, group);
-      if (++group.total <= httpLimits.listedStreams) group.streams.push(telemetry.view);
-    }
-    return { gateway: this.context.id, groups: [...groups.values()] };
+  private async reports(): Promise<GatewayReport[]> {
+    const published = await this.context.store.presence.list<GatewayReport>();
+    return [this.report(), ...published.filter(({ gateway }) => gateway !== this.context.id)];
   }
 
-  private publish(): void {
+  private report(): GatewayReport {
+    const groups = new Map<string, StreamGroup>();
+    for (const stream of this.sessions.list()) {
+      const { view } = stream.telemetry;
+      const namespace = namespaceOf(view);
+      const key = `${namespace}/${view.owner}`;
+      const group = groups.get(key) ?? { owner: view.owner, namespace, total: 0, streams: [] };
+      groups.set(key, group);
+      if (++group.total > httpLimits.listedStreams) continue;
+      group.streams.push({ ...view, call: this.callOf(stream) });
+    }
+    return { gateway: this.context.id, groups: [...groups.values()], latency: this.latency.counts };
+  }
+
+  private callOf(stream: OpenStream): number {
+    if (!this.calls.has(stream)) this.calls.set(stream, ++this.lastCall);
+    return this.calls.get(stream)!;
+  }
+
+  private async publish(): Promise<void> {
     const { id, store, metrics } = this.context;
     const oldest = this.sessions
       .list()
       .reduce((age, { telemetry }) => Math.max(age, telemetry.checkpointAgeMs), 0);
     metrics.checkpointAge.set(oldest / 1000);
     metrics.redisUp.set(store.ready ? 1 : 0);
-    store.presence.put(id, this.report()).catch(() => undefined);
+    await this.latency.sample();
+    await store.presence.put(id, this.report()).catch(() => undefined);
   }
 }

@@ -1,0 +1,28 @@
+const three = new Intl.NumberFormat('en', { maximumSignificantDigits: 3 });
+const short = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
+const cents = new Intl.NumberFormat('en', { maximumFractionDigits: 2 });
+
+/** Three significant digits, at any size. */
+export function rounded(value: number): string {
+  const size = Math.abs(value);
+  if (size !== 0 && (size < 1e-3 || size >= 1e15)) return value.toExponential(1);
+  return (size < 1e4 ? three : short).format(value);
+}
+
+export function amount(value: number): string {
+  return Math.abs(value) < 1 || Math.abs(value) >= 1e15 ? rounded(value) : cents.format(value);
+}
+
+export function duration(ms: number): string {
+  if (ms < 999.5) return `${ms.toFixed(ms < 10 ? 1 : 0)} ms`;
+  if (ms < 60_000) return `${(ms / 1000).toFixed(1)} s`;
+  return ms < 3_600_000 ? `${Math.round(ms / 60_000)} min` : `${rounded(ms / 3_600_000)} h`;
+}
+
+export function counted(count: number, one: string, many = `${one}s`): string {
+  return `${amount(count)} ${count === 1 ? one : many}`;
+}
+
+export function timeOfDay(iso: string): string {
+  return new Date(iso).toLocaleTimeString();
+}
