@@ -10,9 +10,10 @@ import { defaultSettings } from '../../gateway/options.js';
 import { startDev } from '../dev/dev.js';
 import { findOrInstallRedis } from '../dev/redis-install.js';
 import { surviveAKilledPod } from './killed-pod.js';
+import { computeValueAtRisk } from './value-at-risk.js';
 
 /** Each step prints what it does, and throws if what it sets out to show is not so. */
-const steps: ((client: Emberpool) => Promise<void>)[] = [surviveAKilledPod];
+const steps: ((client: Emberpool) => Promise<void>)[] = [surviveAKilledPod, computeValueAtRisk];
 
 async function runSteps(client: Emberpool): Promise<void> {
   const problem = (await client.pools()).find((pool) => pool.problem)?.problem;

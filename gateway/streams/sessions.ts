@@ -34,7 +34,9 @@ function newCheckpoint(processor: StreamProcessorRecord, request: Open): Checkpo
   if (request.sampleRateHz !== 0 || request.channels.length > 0) {
     const sampleRateHz = request.sampleRateHz === 0 ? settings.sampleRateHz : request.sampleRateHz;
     const channels = request.channels.length > 0 ? request.channels : settings.channels;
-    settings = parseSpec(signalSchema, { ...settings, sampleRateHz, channels }, ['signal']);
+    // A slow device is not refused for a band that it cannot fill: that band just has fewer bins.
+    const changed = { ...settings, sampleRateHz, channels, bands: [] };
+    settings = { ...parseSpec(signalSchema, changed, ['signal']), bands: settings.bands };
   }
   if (request.includeSpectrum) checkSpectrumSize(settings);
   return {

@@ -65,6 +65,14 @@ describe('stream calls', () => {
     await stream.finish();
   });
 
+  it('serves a device that is too slow to fill a band, from the bins that it has', async () => {
+    const stream = openCall(address, { sampleRateHz: 16 });
+    const samples = range(0, 511).map((index) => Math.sin((2 * Math.PI * 6 * index) / 16));
+    await stream.exchange(1, 1, { samples });
+    expect(stream.results()[0].channels[0].bands.alpha).to.be.closeTo(0.5, 1e-6);
+    await stream.finish();
+  });
+
   it('delivers everything after a half-close, ends OK, and forgets the stream', async () => {
     const stream = openCall(address);
     for (const sequence of range(1, 30)) stream.send(sequence);
@@ -128,7 +136,6 @@ describe('stream calls', () => {
     [{ processor: 'nobody' }, 'NOT_FOUND', /no StreamProcessor default\/nobody/],
     [{ processor: 'a}b{' }, 'NOT_FOUND', /a name is \[namespace\/\]name/],
     [{ streamId: 'é'.repeat(129) }, 'INVALID_ARGUMENT', /id is longer than 256 bytes/],
-    [{ sampleRateHz: 20 }, 'INVALID_ARGUMENT', /Nyquist/],
     [{ sampleRateHz: NaN }, 'INVALID_ARGUMENT', /sampleRateHz/],
     [{ channels: ['x', 'x'] }, 'INVALID_ARGUMENT', /only once/],
     [{ channels: ['x', 'y', 'z'] }, 'INVALID_ARGUMENT', /40 samples.* 3 channels/],

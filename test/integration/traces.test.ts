@@ -65,7 +65,7 @@ describe('traces, as an OTLP collector receives them', () => {
     const paths = await pathsIn(trace.id, 'job.merge', 'job.callback');
     const steps = ['job.queue', 'job.plan', 'job.plan > job.claim', 'job.merge', 'job.callback'];
     expect(paths).to.include.members(steps.map((step) => `job.submit > ${step}`));
-    expect(paths.filter((path) => path === 'job.submit > job.shard').length).to.be.above(1);
+    expect(paths.filter((path) => path === 'job.submit > job.shards').length).to.be.above(1);
     expect(workload.requests.at(-1).headers.traceparent).to.include(trace.id);
   });
 
