@@ -1,6 +1,8 @@
 import { EmberpoolError } from '../../core/errors.js';
 import { resourceLimits } from '../../core/limits/resources.js';
+import { API_GROUP } from '../../core/resources/definition.js';
 import { FieldError, parseSpec, type FieldPath } from '../../core/resources/parse.js';
+import { resourceDefinitions } from '../../core/resources/registry.js';
 import { reportJobSchema, type ReportJobSpec } from '../../core/resources/report-job.js';
 import { readDocuments } from '../dev/yaml-documents.js';
 import { openInput } from '../table-options.js';
@@ -16,6 +18,7 @@ export type Fields = Record<string, unknown>;
 export type Completion = (spec: Fields) => Fields;
 
 interface Manifest {
+  apiVersion?: unknown;
   kind?: unknown;
   items?: unknown;
   metadata?: { name?: string; namespace?: string };
@@ -27,12 +30,16 @@ function jobsIn(value: unknown, complete: Completion, at: FieldPath = []): Wante
   if (typeof value !== 'object' || value === null || Array.isArray(value)) {
     throw new FieldError(at, "expected a ReportJob, or a ReportJob's spec");
   }
-  const { kind, items, metadata, spec } = value as Manifest;
+  const { apiVersion, kind, items, metadata, spec } = value as Manifest;
   if (Array.isArray(items)) {
     return items.flatMap((item, index) => jobsIn(item, complete, [...at, 'items', index]));
   }
   if (!kind && !spec) return [{ spec: parseSpec(reportJobSchema, complete(value as Fields), at) }];
-  if (kind && kind !== 'ReportJob') return [];
+  if (kind && kind !== 'ReportJob') {
+    const isOurs = typeof apiVersion === 'string' && apiVersion.startsWith(API_GROUP);
+    if (!isOurs || resourceDefinitions.some((each) => each.kind === kind)) return [];
+    throw new FieldError([...at, 'kind'], 'unknown kind; did you mean "ReportJob"?');
+  }
   const parsed = parseSpec(reportJobSchema, complete(spec ?? {}), [...at, 'spec']);
   return [{ name: metadata?.name, namespace: metadata?.namespace, spec: parsed }];
 }

@@ -50,7 +50,7 @@ end
 local function save()
   job.version = job.version + 1
   redis.call('HSET', JOB, 'state', cjson.encode(job))
-  redis.call('PUBLISH', '${jobChannels.changes}', ID .. ' ' .. job.phase)
+  if phaseBefore then redis.call('PUBLISH', '${jobChannels.changes}', ID .. ' ' .. job.phase) end
   if job.phase == phaseBefore then return end
   if phaseBefore then count(phaseBefore .. ' ' .. job.pool, -1) end
   if not job.finishedAt then count(job.phase .. ' ' .. job.pool, 1) end
@@ -218,7 +218,7 @@ local step = loadTask(ARGV[1])
 if not step then return nil end
 local report = cjson.decode(ARGV[2])
 for stage, ms in pairs(report.stages) do job.stages[stage] = job.stages[stage] + ms end
-job.startedAt = job.startedAt or now
+job.startedAt = job.startedAt or math.max(job.createdAt, now - math.floor(report.stages.plan or 0))
 if report.gave == 'Succeeded' or report.gave == 'Failed' then
   finish(report.gave, ARGV[3])
   return {describe(), released}

@@ -6,7 +6,7 @@ import { jobOfTask } from '../../core/store/job-task-store.js';
 import type { PoolRecord } from '../../core/store/records.js';
 import type { Catalogue } from '../pools/catalogue.js';
 import type { JobContext } from './context.js';
-import { ClaimLine } from './demand.js';
+import { Demand } from './demand.js';
 import { PodClients } from './pod-clients.js';
 import { TaskRun, type Access } from './task-run.js';
 
@@ -51,15 +51,16 @@ export class Runner {
       [...catalogue.pools].filter(([, pool]) => !servesStreams(catalogue, pool)),
     );
     for (const key of this.lanes.keys()) if (!pools.has(key)) void this.closeLane(key);
-    for (const [key, { maxPods, slotsPerPod }] of pools) {
+    for (const [key, pool] of pools) {
       // One more than the pool can hold, so that a slot never waits for a task to be fetched.
-      const { consumer } = this.lanes.get(key) ?? this.openLane(key);
-      consumer.concurrency = Math.min(maxPods * slotsPerPod + 1, jobLimits.tasksPerPool);
+      const { consumer, demand } = this.lanes.get(key) ?? this.openLane(key);
+      consumer.concurrency = Math.min(pool.maxPods * pool.slotsPerPod + 1, jobLimits.tasksPerPool);
+      demand.followPool(pool);
     }
   }
 
   private openLane(pool: string): Lane {
-    const access = { line: new ClaimLine(), pods: new PodClients(), entries: new Turns() };
+    const access = { demand: new Demand(), pods: new PodClients(), entries: new Turns() };
     const run = (task: string) => this.run(pool, access, task);
     const lane = { ...access, consumer: this.context.store.queues.consumeTasks(pool, run) };
     this.lanes.set(pool, lane);
@@ -96,7 +97,7 @@ export class Runner {
 
   /** Finds what a lost notice hid, and tasks that another gateway has finished meanwhile. */
   private async check(): Promise<void> {
-    for (const { line, consumer } of this.lanes.values()) line.adjust(consumer.concurrency);
+    for (const { demand } of this.lanes.values()) demand.adjust();
     const running = [...this.running];
     const tasks = running.map(([, { task }]) => task);
     const closed = new Set(await this.context.store.tasks.closed(tasks).catch(() => []));

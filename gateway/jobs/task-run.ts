@@ -14,24 +14,30 @@ import { checkOutlets } from '../objects/inputs.js';
 import { RowSink } from '../objects/row-sink.js';
 import type { Claim } from '../pools/slots.js';
 import type { JobContext } from './context.js';
-import { widthFor, type ClaimLine } from './demand.js';
+import type { Demand } from './demand.js';
 import { logFields } from './log-fields.js';
 import type { PodClients } from './pod-clients.js';
 
 const FIRST_BACKOFF_MS = 1000;
 const LONGEST_BACKOFF_MS = 60_000;
-const REDIS_RETRY_MS = 200;
+const RETRY_MS = 200;
+/** A job that is over sooner is never marked as running, which saves it a write. */
+const BRIEF_MS = 25;
 
 /** The pool's means of reaching pods. */
 export interface Access {
-  line: ClaimLine;
+  demand: Demand;
   pods: PodClients;
   /** By the cache entry that a task reads. */
   entries: Turns;
 }
 
 /** The task is to run again, through no fault of its job. */
-class Interrupted extends Error {}
+class Interrupted extends Error {
+  constructor(readonly pauseMs = 0) {
+    super('the task was interrupted');
+  }
+}
 
 class PodCrash extends EmberpoolError {}
 
@@ -41,6 +47,7 @@ export class TaskRun {
   private readonly span: Span;
   private readonly stages: Partial<Stages>;
   private readonly rows: RowSink;
+  private readonly began = performance.now();
 
   constructor(
     private readonly context: JobContext,
@@ -67,8 +74,10 @@ export class TaskRun {
     } catch (error) {
       endSpan(this.span, error);
       await this.rows.abandon();
-      const blameless = error instanceof Interrupted || this.signal.aborted;
-      return blameless || !this.context.store.ready ? 0 : this.fail(toEmberpoolError(error));
+      if (error instanceof Interrupted) return error.pauseMs;
+      return this.signal.aborted || !this.context.store.ready
+        ? 0
+        : this.fail(toEmberpoolError(error));
     }
     endSpan(this.span);
     await this.record(() => this.context.store.tasks.complete(this.id, output, this.stages));
@@ -81,34 +90,51 @@ export class TaskRun {
     const parallelism = job.state.settings.parallelism ?? 0;
     const traceparent = traceparentOf(this.span) ?? job.head.traceparent ?? '';
     const request: Task = { kind, stage, inputs, seed, parallelism, traceparent, cacheVersion: '' };
-    if (stage !== 'plan') return this.computeOn(await this.claim(), request);
+    if (stage !== 'plan') return this.onPod(request);
 
     const spec = JSON.parse(String(inputs[0])) as ReportJobSpec;
     const whole = await checkOutlets(spec, namespace, this.context.outlets)();
     request.inputs = [Buffer.from(JSON.stringify(whole))];
     const { name, entry } = kindNamed(kind).source?.(whole) ?? {};
-    if (name === undefined || entry === undefined) {
-      return this.computeOn(await this.claim(), request);
-    }
+    if (name === undefined || entry === undefined) return this.onPod(request);
 
     // In turn, so that jobs for one entry follow the first to its pod, and do not each fetch it.
     return this.access.entries.take(JSON.stringify([name, entry]), async () => {
       const { cache } = this.context.store;
       const { version: cacheVersion, pod } = await cache.look(this.pool, name, entry);
-      const claim = await this.claim(pod);
-      cache.heldBy(this.pool, name, entry, claim.pod.name).catch(() => undefined);
-      return this.computeOn(claim, { ...request, cacheVersion });
+      return this.onPod({ ...request, cacheVersion }, pod, (chosen) => {
+        cache.heldBy(this.pool, name, entry, chosen).catch(() => undefined);
+      });
     });
   }
 
+  private onPod(request: Task, prefer?: string, claimed?: (pod: string) => void) {
+    const { demand } = this.access;
+    return demand.admit(
+      () => this.claim(prefer),
+      (claim) => {
+        this.stages.claim = performance.now() - this.began;
+        demand.followPod(claim.pod);
+        claimed?.(claim.pod.name);
+        return this.computeOn(claim, request);
+      },
+    );
+  }
+
   private async computeOn(claim: Claim, request: Task): Promise<TaskOutput> {
-    const { store, catalogue } = this.context;
+    const { store } = this.context;
     const {
       job: { state, message },
       stage,
     } = this.task;
-    if (state.phase === 'Pending' || message) store.tasks.note(this.id).catch(() => undefined);
-    const { round, partial, finished } = await this.timed(stage, () => this.call(claim, request));
+    const announce = () => void store.tasks.note(this.id).catch(() => undefined);
+    const timer = state.phase === 'Pending' || message ? setTimeout(announce, BRIEF_MS) : undefined;
+    const calledAt = performance.now();
+
+    const { round, partial, finished } = await this.call(claim, request).finally(() => {
+      clearTimeout(timer);
+      this.stages[stage] = performance.now() - calledAt;
+    });
     if (finished) {
       const result = JSON.parse(finished.resultJson) as Record<string, unknown>;
       return { outcome: finished.hasRows ? await this.rows.finish(result) : { result } };
@@ -116,8 +142,7 @@ export class TaskRun {
     // The mean, since one slow shard is no reason for more pods.
     const shardMs = (state.stages.shards + (this.stages.shards ?? 0)) / (state.done + 1);
     const remainingMs = round ? 0 : shardMs * (state.shards - state.done - 1);
-    const pool = catalogue.pools.get(this.pool);
-    const width = pool ? widthFor(pool, claim.pod, remainingMs) : 1;
+    const width = this.access.demand.width(remainingMs);
     return round ? { round, width } : { partial: partial!, width };
   }
 
@@ -126,13 +151,11 @@ export class TaskRun {
     const { slots, store } = this.context;
     const span = startSpan('job.claim', this.span);
     try {
-      const claim = () => slots.claim(this.pool, { prefer }, this.signal);
-      return await this.timed('claim', () => this.access.line.join(claim));
+      return await slots.claim(this.pool, { prefer }, this.signal);
     } catch (error) {
       if (this.signal.aborted) throw error;
       await store.tasks.note(this.id, toEmberpoolError(error).message).catch(() => undefined);
-      await delay(REDIS_RETRY_MS);
-      throw new Interrupted();
+      throw new Interrupted(RETRY_MS);
     } finally {
       span.end();
     }
@@ -212,13 +235,8 @@ export class TaskRun {
         return job;
       } catch (error) {
         if (this.signal.aborted) throw error;
-        await delay(REDIS_RETRY_MS);
+        await delay(RETRY_MS);
       }
     }
-  }
-
-  private async timed<Value>(stage: keyof Stages, work: () => Promise<Value>): Promise<Value> {
-    const began = performance.now();
-    return work().finally(() => (this.stages[stage] = performance.now() - began));
   }
 }
