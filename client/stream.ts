@@ -44,6 +44,7 @@ const WINDOW_SAMPLES = 1024 * 1024;
 /** `send` also waits while this many results are unread. */
 const UNREAD_RESULTS = 65_536;
 const LONGEST_BACKOFF_MS = 2000;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** What proxies and grpc-js make of a broken connection. */
 function isBrokenConnection({ code, details }: StatusObject): boolean {
@@ -64,7 +65,7 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
   private nextChunk = 1;
   private acknowledged = 0;
   private lastResult = 0;
-  private outage: { since: number; attempts: number } | undefined;
+  private outage: { deadline: NodeJS.Timeout; attempts: number; cause: EmberpoolError } | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
   private ending = false;
   private outcome: 'done' | EmberpoolError | undefined;
@@ -129,6 +130,11 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
     }
   }
 
+  /** Counts the chunks of an earlier client too, whose results may still be on their way. */
+  private get answered(): boolean {
+    return this.ending && this.acknowledged >= this.nextChunk - 1;
+  }
+
   private hasRoom(): boolean {
     return (
       this.unacknowledged.length < WINDOW_CHUNKS &&
@@ -183,6 +189,7 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
 
   private receive({ opened, acknowledged, results, moved }: ProcessResponse): void {
     if (opened) this.resume(opened);
+    if (this.outcome) return;
     for (const result of results) this.unread.push(result);
     this.lastResult = results.at(-1)?.sequence ?? this.lastResult;
     this.acknowledged = Math.max(this.acknowledged, acknowledged);
@@ -195,6 +202,11 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
   }
 
   private resume(opened: Opened): void {
+    if (this.info && opened.nextChunk > this.nextChunk) {
+      const message = 'the stream holds chunks that this client did not send: another has its id';
+      return this.settle(new EmberpoolError('ABORTED', message));
+    }
+    clearTimeout(this.outage?.deadline);
     this.info ??= opened;
     this.lastResult = opened.lastResult;
     this.nextChunk = Math.max(this.nextChunk, opened.nextChunk);
@@ -206,7 +218,7 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
 
   /** A half-close makes the gateway forget the stream, so it waits until nothing can be missing. */
   private closeIfAnswered(): void {
-    if (!this.ending || this.unacknowledged.length > 0) return;
+    if (!this.answered) return;
     if (this.outage) this.settle('done');
     else if (this.call?.writable) this.call.end();
   }
@@ -214,16 +226,18 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
   private callEnded(ended: StatusObject): void {
     this.call = undefined;
     if (this.outcome) return;
-    if (this.ending && this.unacknowledged.length === 0) return this.settle('done');
+    if (this.answered) return this.settle('done');
     const code = ended.code === status.OK ? 'INTERNAL' : (status[ended.code] as ErrorCode);
     const error = new EmberpoolError(code, ended.details);
     // While resuming, a full pool or gateway is worth waiting for too.
     const passing = isBrokenConnection(ended) || (this.outage && code === 'RESOURCE_EXHAUSTED');
     if (!this.info || !passing) return this.settle(error);
 
-    this.outage ??= { since: performance.now(), attempts: 0 };
-    const { reconnectForMs = 120_000 } = this.options;
-    if (performance.now() - this.outage.since >= reconnectForMs) return this.settle(error);
+    // A timer, since an attempt on a frozen gateway may never end.
+    const giveUp = () => this.settle(this.outage?.cause ?? error);
+    const patienceMs = Math.min(this.options.reconnectForMs ?? 120_000, LONGEST_TIMER_MS);
+    this.outage ??= { deadline: setTimeout(giveUp, patienceMs), attempts: 0, cause: error };
+    this.outage.cause = error;
     const backoff = Math.min(25 * 2 ** this.outage.attempts++, LONGEST_BACKOFF_MS);
     this.retryTimer = setTimeout(() => this.connect(), backoff * (0.5 + Math.random() / 2));
     this.emit('reconnecting', error);
@@ -232,6 +246,7 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
   private settle(outcome: 'done' | EmberpoolError): void {
     this.outcome ??= outcome;
     clearTimeout(this.retryTimer);
+    clearTimeout(this.outage?.deadline);
     this.call?.cancel();
     this.emit('progress');
   }

@@ -5,6 +5,7 @@ export const streamLimits = {
   messageBytes: 4 * MIB,
   /** Values in one chunk, over all channels. */
   chunkSamples: 262_144,
+  /** A stream's id, in UTF-8. */
   streamIdBytes: 256,
   /** The results of one chunk, which may complete many windows when `hopSize` is set. */
   resultBytesPerChunk: 8 * MIB,
@@ -16,8 +17,16 @@ export const streamLimits = {
   snapshotBytes: 32 * MIB,
   /** Chunks whose results a confirming client has not confirmed. */
   unconfirmedBytes: 32 * MIB,
+  /** What all of a gateway's streams may hold in chunks and results, as a part of its heap limit. */
+  heapShare: 0.25,
+  /** Stream calls on one gateway. */
   streamsPerGateway: 20_000,
+  /** Streams and tasks that wait for a slot of one pool. */
   waitingClaimsPerPool: 10_000,
+  /** For how long a stream tries pod after pod, when none can be reached or all refuse it. */
+  podSearchMs: 30_000,
+  /** For how many pod timeouts a pod may answer heartbeats while it answers no command. */
+  stalledTimeouts: 10,
   /** From the start of a call to its first message. */
   openTimeoutMs: 30_000,
 } as const;

@@ -1,7 +1,8 @@
 import { EmberpoolError } from '../errors.js';
 import { decodeCheckpoint, encodeCheckpoint, type Checkpoint } from './checkpoint-format.js';
 import * as scripts from './checkpoint-scripts.js';
-import { storeError, type Connection } from './connection.js';
+import { command } from './command.js';
+import type { Connection } from './connection.js';
 import { poolMetaKey } from './keys.js';
 
 export type WriteOutcome = scripts.WriteOutcome;
@@ -43,6 +44,8 @@ const REPLICA_WAIT_MS = 500;
 /** Streams' snapshots and journals. */
 export class CheckpointStore {
   private gathered = new Map<string, SegmentWrite[]>();
+  private lastWait: Promise<unknown> = Promise.resolve();
+  private nextWait: Promise<void> | undefined;
 
   constructor(
     private readonly redis: Connection,
@@ -54,11 +57,13 @@ export class CheckpointStore {
     wanted: Omit<Tenure, 'epoch' | 'contested'>,
     initial: Checkpoint | undefined,
   ): Promise<OpenedCheckpoint | undefined> {
-    const [stateBytes, epoch, revision = 0, segments] = await scripts.open.run(
+    const opening = scripts.open.run(
       this.redis,
       [poolMetaKey(wanted.pool), wanted.key],
       [wanted.gateway, wanted.lifetimeMs, initial ? encodeCheckpoint(initial) : ''],
     );
+    // What a resumed stream holds is acknowledged, though its writer may never have seen it copied.
+    const [stateBytes, epoch, revision = 0, segments] = await this.replicated(opening);
     const state = stateBytes.toString();
     if (state === 'no-pool') {
       throw new EmberpoolError('UNAVAILABLE', `the operator has not published pool ${wanted.pool}`);
@@ -119,14 +124,18 @@ export class CheckpointStore {
       keys.push(tenure.key);
       args.push(tenure.epoch, revision, mode, tenure.lifetimeMs, segment);
     }
-    const written = scripts.write.run(this.redis, keys, args);
-    if (this.replicas === 0) return written;
-    const [outcomes] = await Promise.all([written, this.waitForReplicas()]);
-    return outcomes;
+    return this.replicated(scripts.write.run(this.redis, keys, args));
   }
 
-  private async waitForReplicas(): Promise<void> {
-    const reached = await this.redis.wait(this.replicas, REPLICA_WAIT_MS);
-    if (reached < this.replicas) throw storeError(new Error('too few replicas'));
+  /** A WAIT blocks the connection, so all that was sent during one shares the next. */
+  private async replicated<Reply>(sent: Promise<Reply>): Promise<Reply> {
+    if (this.replicas === 0) return sent;
+    this.nextWait ??= this.lastWait.then(async () => {
+      this.nextWait = undefined;
+      if ((await command(this.redis.wait(this.replicas, REPLICA_WAIT_MS))) >= this.replicas) return;
+      throw new EmberpoolError('UNAVAILABLE', `fewer than ${this.replicas} Redis replicas answer`);
+    });
+    this.lastWait = this.nextWait.catch(() => undefined);
+    return (await Promise.all([sent, this.nextWait]))[0];
   }
 }

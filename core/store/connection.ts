@@ -24,6 +24,9 @@ export interface RedisAddress {
 /** Longer than any healthy reply takes; after it, a silent connection is replaced. */
 const REPLY_TIMEOUT_MS = 3000;
 
+/** How soon a Redis Cluster's new master is found. */
+const SLOTS_REFRESH_MS = 2000;
+
 const URL_SHAPE =
   /^redis(?<tls>s)?(?:\+(?<topology>sentinel|cluster))?:\/\/(?:(?<user>[^:@/]*)(?::(?<password>.*))?@)?(?<hosts>[^/?@]+)(?:\/(?<path>[^?]*))?(?:\?(?<query>.*))?$/;
 
@@ -92,6 +95,25 @@ function retryDelay(attempt: number): number {
   return Math.min(attempt * 50, 500);
 }
 
+function openCluster(hosts: Host[], options: RedisOptions): Cluster {
+  const patient = options.enableOfflineQueue ?? true;
+  const cluster = new Cluster(hosts, {
+    redisOptions: options,
+    clusterRetryStrategy: retryDelay,
+    clusterNodeRetryStrategy: retryDelay,
+    slotsRefreshInterval: SLOTS_REFRESH_MS,
+    enableOfflineQueue: patient,
+    // A cluster client has its own ways of sending a command again.
+    ...(!patient && { retryDelayOnFailover: 0, retryDelayOnClusterDown: 0 }),
+  });
+  // It also stays ready while a node restarts, though that node may come back empty.
+  cluster.on('+node', (node: Redis) => {
+    let lives = 0;
+    node.on('ready', () => ++lives > 1 && cluster.status === 'ready' && cluster.emit('ready'));
+  });
+  return cluster;
+}
+
 export function openConnection(address: RedisAddress, behaviour: RedisOptions): Connection {
   const { hosts, path } = address;
   const tls = address.tls ? {} : undefined;
@@ -104,13 +126,7 @@ export function openConnection(address: RedisAddress, behaviour: RedisOptions): 
     reconnectOnError: (error) => error.message.includes('READONLY'),
     ...behaviour,
   };
-  if (address.topology === 'cluster') {
-    return new Cluster(hosts, {
-      redisOptions: options,
-      clusterRetryStrategy: retryDelay,
-      enableOfflineQueue: behaviour.enableOfflineQueue ?? true,
-    });
-  }
+  if (address.topology === 'cluster') return openCluster(hosts, options);
   if (address.topology === 'sentinel') {
     return new Redis({
       ...options,

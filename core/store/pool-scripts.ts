@@ -262,7 +262,8 @@ if statement then
   for _, claim in ipairs(claims) do keep[claim.id] = true end
   dropClaimsOf(gateway, keep)
   for _, claim in ipairs(claims) do
-    if claim.pod then
+    local known = claim.pod and read(CLAIMS, claim.id)
+    if claim.pod and not (known and known.pod == claim.pod and known.slots == claim.slots) then
       drop(claim.id, false)
       hold(claim.id, claim.pod, claim.slots)
     end

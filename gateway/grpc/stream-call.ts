@@ -1,13 +1,17 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { ServerDuplexStream } from '@grpc/grpc-js';
+import { Metadata, type ServerDuplexStream } from '@grpc/grpc-js';
 import { EmberpoolError, toEmberpoolError } from '../../core/errors.js';
-import type { Chunk, Open } from '../../core/generated/emberpool/v1/streams.js';
-import { toStatus } from '../../core/grpc.js';
+import type { Chunk, Open, Opened } from '../../core/generated/emberpool/v1/streams.js';
 import { streamLimits } from '../../core/limits/streams.js';
 import type { Caller } from '../auth/caller.js';
 import type { Client } from '../streams/session.js';
 import type { OpenStream, Sessions } from '../streams/sessions.js';
+import type { MemoryBudget } from './memory-budget.js';
 import { textOf } from './metadata.js';
+import { ResponseQueue } from './response-queue.js';
+
+/** Takes a response, and the number of results in it if that is not one. */
+export type Write<Response> = (response: Response, results?: number) => void;
 
 /** What differs between the stream APIs. */
 export interface StreamProtocol<Request> extends Pick<Client, 'opened' | 'deliver' | 'moved'> {
@@ -22,11 +26,14 @@ export interface StreamProtocol<Request> extends Pick<Client, 'opened' | 'delive
  * their stream resumable.
  */
 const RESET_GRACE_MS = 25;
-/** Responses that may wait for a slow reader, beyond what HTTP/2 holds. */
-const QUEUED_RESPONSES = 4;
 
 function broken(): EmberpoolError {
   return new EmberpoolError('CANCELLED', 'the call was cancelled or broken');
+}
+
+/** A paused call would go on to decode 16 messages, which can be over 100 MB. */
+function stopReadingAhead(call: object): void {
+  (call as { _readableState: { highWaterMark: number } })._readableState.highWaterMark = 0;
 }
 
 /** Ties one gRPC call to a session, and ends each when the other ends. */
@@ -36,25 +43,36 @@ export class StreamCall<Request, Response> {
   private opening = false;
   private halfClosed = false;
   private over = false;
-  private queuedResponses = 0;
   private refusal: EmberpoolError | undefined;
   private readonly openTimer = setTimeout(() => {
     const seconds = streamLimits.openTimeoutMs / 1000;
     this.fail(new EmberpoolError('DEADLINE_EXCEEDED', `no first message came in ${seconds} s`));
   }, streamLimits.openTimeoutMs);
   private readonly protocol: StreamProtocol<Request>;
+  private readonly responses: ResponseQueue<Response>;
 
   constructor(
     private readonly call: ServerDuplexStream<Request, Response>,
     private readonly caller: Caller,
     private readonly sessions: Sessions,
-    createProtocol: (write: (response: Response) => void) => StreamProtocol<Request>,
+    private readonly budget: MemoryBudget,
+    createProtocol: (write: Write<Response>) => StreamProtocol<Request>,
   ) {
-    this.protocol = createProtocol((response) => this.write(response));
+    this.responses = new ResponseQueue(call, (hasRoomAgain) => {
+      if (hasRoomAgain && !this.over) this.stream?.session.clientDrained();
+      this.account();
+    });
+    this.protocol = createProtocol((response, results = 1) =>
+      this.responses.add(response, results),
+    );
+    stopReadingAhead(call);
     call.on('data', (request: Request) => this.receive(request));
     call.on('end', () => this.halfClose());
     // Also fires after every other end.
-    call.on('cancelled', () => this.over || this.fail(broken()));
+    call.on('cancelled', () => {
+      if (!this.over) this.fail(broken());
+      budget.forget(this);
+    });
   }
 
   fail(error: EmberpoolError): void {
@@ -69,6 +87,14 @@ export class StreamCall<Request, Response> {
     const session = this.stream?.session;
     if (session && session.acknowledged < session.journal.last) session.endInput();
     else this.fail(this.refusal);
+  }
+
+  shed(error: EmberpoolError): void {
+    this.fail(error);
+    // The call may have been about to end OK, which it must not without all of its results.
+    this.responses.drop();
+    this.responses.end(error);
+    this.stream = undefined;
   }
 
   private receive(request: Request): void {
@@ -87,7 +113,8 @@ export class StreamCall<Request, Response> {
       { ...open, caller: this.caller, traceparent },
       {
         ...this.protocol,
-        hasRoom: () => this.queuedResponses < QUEUED_RESPONSES,
+        opened: (opened) => this.announce(opened),
+        hasRoom: () => this.responses.hasRoom,
         setReading: (reading) => (reading ? this.call.resume() : this.call.pause()),
       },
     );
@@ -113,13 +140,23 @@ export class StreamCall<Request, Response> {
     } catch (error) {
       this.refuse(toEmberpoolError(error));
     }
+    this.account();
   }
 
-  private write(response: Response): void {
-    this.queuedResponses++;
-    this.call.write(response, () => {
-      if (this.queuedResponses-- === QUEUED_RESPONSES) this.stream?.session.clientDrained();
-    });
+  /** The headers are how a client without acknowledgements can tell whether chunks were lost. */
+  private announce(opened: Opened): void {
+    if (this.resumable) {
+      const headers = new Metadata();
+      headers.set('emberpool-resumed', String(opened.resumed));
+      headers.set('emberpool-chunks-held', String(opened.nextChunk - 1));
+      this.call.sendMetadata(headers);
+    }
+    this.protocol.opened(opened);
+  }
+
+  private account(): void {
+    if (!this.stream || this.call.cancelled) return;
+    this.budget.record(this, this.stream.session.heldBytes(this.responses.results));
   }
 
   private halfClose(): void {
@@ -134,16 +171,13 @@ export class StreamCall<Request, Response> {
     if (this.over) return;
     // Fires once every response and the status have gone out.
     this.call.once('finish', () => this.settle(undefined, 'forget'));
-    this.call.end();
+    this.responses.end(undefined);
   }
 
   private end(error: EmberpoolError | undefined, checkpoint: 'keep' | 'forget'): void {
     if (this.over) return;
     this.settle(error, checkpoint);
-    if (this.call.cancelled || this.call.writableEnded) return;
-    // `destroy` would send no status.
-    if (error) this.call.emit('error', toStatus(error));
-    else this.call.end();
+    this.responses.end(error);
   }
 
   private settle(error: EmberpoolError | undefined, checkpoint: 'keep' | 'forget'): void {

@@ -6,10 +6,11 @@ import { streamLimits } from '../../core/limits/streams.js';
 import type { Caller } from '../auth/caller.js';
 import type { Sessions } from '../streams/sessions.js';
 import { callerOf } from './guard.js';
-import { StreamCall, type StreamProtocol } from './stream-call.js';
+import { MemoryBudget } from './memory-budget.js';
+import { StreamCall, type StreamProtocol, type Write } from './stream-call.js';
 
 export type CreateProtocol<Request, Response> = (
-  write: (response: Response) => void,
+  write: Write<Response>,
   call: ServerDuplexStream<Request, Response>,
 ) => StreamProtocol<Request>;
 
@@ -20,6 +21,7 @@ const DRAIN_MS = 3000;
 export class StreamCalls extends EventEmitter<{ empty: [] }> {
   private readonly calls = new Set<Pick<StreamCall<never, never>, 'fail' | 'refuse'>>();
   private readonly countByName = new Map<string, number>();
+  private readonly budget = new MemoryBudget();
   private stopping: EmberpoolError | undefined;
 
   constructor(private readonly sessions: Sessions) {
@@ -35,7 +37,7 @@ export class StreamCalls extends EventEmitter<{ empty: [] }> {
         call.emit('error', toStatus(refusal));
         return;
       }
-      const stream = new StreamCall(call, caller, this.sessions, (write) =>
+      const stream = new StreamCall(call, caller, this.sessions, this.budget, (write) =>
         createProtocol(write, call),
       );
       this.calls.add(stream);

@@ -29,7 +29,7 @@ export const streamsProtocol: CreateProtocol<ProcessRequest, ProcessResponse> = 
     opened: (opened) => write({ ...EMPTY, opened }),
     deliver(acknowledged, results) {
       lastAcknowledged = acknowledged;
-      write({ ...EMPTY, acknowledged, results });
+      write({ ...EMPTY, acknowledged, results }, results.length);
     },
     moved: (moved) => write({ ...EMPTY, acknowledged: lastAcknowledged, moved }),
   };

@@ -4,6 +4,8 @@ import { keyOf, type PoolRecord, type StreamProcessorRecord } from '../../core/s
 import type { Store } from '../../core/store/store.js';
 
 const REFRESH_MS = 5000;
+/** After Redis may have lost data, the operator gets this long to publish every resource again. */
+const REPUBLISH_MS = 10_000;
 
 function byKey<Entry extends { namespace: string; name: string }>(entries: Entry[]) {
   return new Map(entries.map((entry) => [keyOf(entry), entry]));
@@ -16,12 +18,16 @@ export class Catalogue extends EventEmitter<{ refreshed: [] }> {
 
   private readonly timer = setInterval(() => this.refreshQuietly(), REFRESH_MS);
   private latest: Promise<unknown> = Promise.resolve();
+  private unsureUntil = 0;
   private queued: Promise<void> | undefined;
 
   constructor(private readonly store: Store) {
     super();
     store.on('catalogue', () => this.refreshQuietly());
-    store.on('connected', () => this.refreshQuietly());
+    store.on('connected', () => {
+      this.unsureUntil = performance.now() + REPUBLISH_MS;
+      this.refreshQuietly();
+    });
     this.refreshQuietly();
   }
 
@@ -41,7 +47,7 @@ export class Catalogue extends EventEmitter<{ refreshed: [] }> {
     if (!look()) await this.refresh();
     const entry = look();
     if (entry) return entry;
-    if (this.pools.size === 0) {
+    if (this.pools.size === 0 || performance.now() < this.unsureUntil) {
       // Redis may have come back empty, which says nothing about what exists.
       throw new EmberpoolError('UNAVAILABLE', `the operator has not published ${kind} ${key}`);
     }

@@ -27,6 +27,9 @@ export interface PodNews {
   next: PodRecord[];
 }
 
+/** Repairs what leaves no doubt behind: a lost notice, or a command that reached Redis very late. */
+const RESTATE_MS = 10_000;
+
 /**
  * This gateway's claims in one pool. The gateway knows best what it holds: whenever Redis may have
  * missed something, the next renewal states every claim afresh.
@@ -34,7 +37,7 @@ export interface PodNews {
 export class Lease {
   private readonly held = new Map<string, StatedClaim>();
   private readonly waiters = new Map<string, Waiter>();
-  private inDoubt = true;
+  private restateAt = 0;
   private renewing = false;
   private renewAgain = false;
 
@@ -82,7 +85,7 @@ export class Lease {
   }
 
   doubt(): void {
-    this.inDoubt = true;
+    this.restateAt = 0;
   }
 
   async renew(): Promise<void> {
@@ -102,8 +105,8 @@ export class Lease {
   }
 
   private async renewOnce(): Promise<void> {
-    const restating = this.inDoubt;
-    this.inDoubt = false;
+    const restating = performance.now() >= this.restateAt;
+    if (restating) this.restateAt = performance.now() + RESTATE_MS;
     const renewal = await this.pool.renew(this.gateway, restating ? this.statement() : undefined);
     if (renewal.state !== 'renewed') {
       this.doubt();

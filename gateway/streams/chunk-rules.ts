@@ -78,8 +78,12 @@ export class ChunkRules {
   }
 
   costOf(samples: Buffer): number {
-    const windows = this.windowsIn(samples.length / Float32Array.BYTES_PER_ELEMENT);
-    return COST_PER_CHUNK + samples.length + windows * this.windowCost;
+    return COST_PER_CHUNK + samples.length + this.windowsOf(samples) * this.windowCost;
+  }
+
+  /** The most results that a chunk can give. */
+  windowsOf(samples: Buffer): number {
+    return this.windowsIn(samples.length / Float32Array.BYTES_PER_ELEMENT);
   }
 
   private windowsIn(samples: number): number {

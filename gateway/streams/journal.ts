@@ -12,7 +12,9 @@ import type {
   WriteOutcome,
 } from '../../core/store/checkpoint-store.js';
 
-const RETRY_MS = 100;
+/** Each retry is a whole checkpoint, which a Redis in trouble must not get ten times a second. */
+const FIRST_RETRY_MS = 50;
+const LONGEST_RETRY_MS = 1000;
 /** What a chunk takes in memory beside its samples, so that tiny chunks count too. */
 const CHUNK_OVERHEAD_BYTES = 256;
 
@@ -40,6 +42,7 @@ export class Journal {
   private revision: number;
   private replaceNext = false;
   private writing = false;
+  private failures = 0;
   private ended = false;
 
   constructor(
@@ -110,6 +113,7 @@ export class Journal {
     if (outcome === 'fenced') return this.listener.fenced();
     if (outcome === 'stored') {
       this.writing = false;
+      this.failures = 0;
       this.stored = last;
       if (this.last > last) this.write();
       return this.listener.stored();
@@ -118,6 +122,7 @@ export class Journal {
       this.writing = false;
       this.writeBack();
     };
-    setTimeout(retry, outcome === 'stale' ? 0 : RETRY_MS);
+    const pauseMs = Math.min(FIRST_RETRY_MS * 2 ** this.failures++, LONGEST_RETRY_MS);
+    setTimeout(retry, outcome === 'stale' ? 0 : pauseMs * (0.5 + Math.random() / 2));
   }
 }

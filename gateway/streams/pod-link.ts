@@ -7,6 +7,7 @@ import {
   type Reply,
   type Window,
 } from '../../core/generated/emberpool/processor/v1/processor.js';
+import { streamLimits } from '../../core/limits/streams.js';
 import type { PodRecord } from '../../core/store/records.js';
 import { podChannelOptions, podMetadata } from '../pools/pod-channel.js';
 
@@ -26,6 +27,7 @@ export interface LinkOwner {
 
 /** Silence is counted in beats rather than time, so that a stalled gateway blames no pod. */
 export const BEATS_PER_TIMEOUT = 5;
+const STALLED_BEATS = BEATS_PER_TIMEOUT * streamLimits.stalledTimeouts;
 const FRAME_BYTES = 1024 * 1024;
 
 /** One gRPC call that carries all of this gateway's streams on one pod. */
@@ -40,6 +42,8 @@ export class PodLink {
   private gatheredBytes = 0;
   private lastStream = 0;
   private silentBeats = 0;
+  private repliesDue = 0;
+  private beatsWithoutReply = 0;
   private sentSinceBeat = false;
   private stopping = false;
   private ended = false;
@@ -77,6 +81,7 @@ export class PodLink {
   send(command: Command): void {
     if (this.gathered.length === 0) setImmediate(() => this.gathered.length > 0 && this.flush());
     this.gathered.push(command);
+    this.repliesDue++;
     this.gatheredBytes += (command.chunk ?? command.open?.snapshot)?.length ?? 0;
     if (this.gatheredBytes >= FRAME_BYTES) this.flush();
   }
@@ -97,7 +102,9 @@ export class PodLink {
   }
 
   beat(): void {
+    this.beatsWithoutReply = this.repliesDue > 0 ? this.beatsWithoutReply + 1 : 0;
     if (this.idle) this.silentBeats = 0;
+    else if (this.beatsWithoutReply > STALLED_BEATS) this.end('the pod left a command unanswered');
     else if (++this.silentBeats > BEATS_PER_TIMEOUT) this.end('the pod fell silent');
     else if (!this.sentSinceBeat) this.flush();
     this.sentSinceBeat = false;
@@ -127,7 +134,12 @@ export class PodLink {
       this.owner.distrust('the pod is stopping');
       this.drain();
     }
-    for (const reply of replies) this.users.get(reply.stream)?.reply(reply);
+    if (replies.length > 0) this.beatsWithoutReply = 0;
+    for (const reply of replies) {
+      const user = this.users.get(reply.stream);
+      if (!user || --this.repliesDue < 0) return this.end('the pod gave a reply that was not due');
+      user.reply(reply);
+    }
   }
 
   private end(fault: string | undefined): void {

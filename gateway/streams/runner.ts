@@ -9,7 +9,7 @@ import type { JournalChunk, Snapshot } from '../../core/store/checkpoint-format.
 import { WINDOW_COST, type ChunkRules } from './chunk-rules.js';
 import type { Journal } from './journal.js';
 import type { LinkUser } from './pod-link.js';
-import { failure, type Seat, type SeatWish, type Usher } from './seat.js';
+import { failure, UNEXPECTED_REPLY, type Seat, type SeatWish, type Usher } from './seat.js';
 import { Suspicion } from './suspicion.js';
 
 /** A fast stream gets a snapshot this often, whatever the interval, so that replay stays short. */
@@ -112,8 +112,8 @@ export class Runner implements LinkUser {
 
   reply(reply: Reply): void {
     if (reply.processed) this.takeResults(reply.processed.windows);
-    else if (reply.snapshot) this.takeSnapshot(reply.snapshot);
-    else this.listener.failed(failure(reply.failed ?? 'it gave an unexpected reply'), 'pool');
+    else if (reply.snapshot && this.snapshotAsked) this.takeSnapshot(reply.snapshot);
+    else this.listener.failed(failure(reply.failed ?? UNEXPECTED_REPLY), 'pool');
   }
 
   drain(): void {

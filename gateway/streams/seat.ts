@@ -1,10 +1,12 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { EmberpoolError } from '../../core/errors.js';
 import type {
+  Command,
   OpenStream,
   Reply,
   Window,
 } from '../../core/generated/emberpool/processor/v1/processor.js';
+import { streamLimits } from '../../core/limits/streams.js';
 import type { Claim, Slots } from '../pools/slots.js';
 import type { LinkUser, PodLink } from './pod-link.js';
 import type { PodLinks } from './pod-links.js';
@@ -32,6 +34,7 @@ export class Seat implements LinkUser {
   private readonly stream: number;
   private settle!: (opening: Opening) => void;
   private leaving = false;
+  private repliesDue = 0;
 
   constructor(
     readonly claim: Claim,
@@ -40,15 +43,15 @@ export class Seat implements LinkUser {
   ) {
     this.opening = new Promise((resolve) => (this.settle = resolve));
     this.stream = link.join(this);
-    link.send({ stream: this.stream, open });
+    this.send({ stream: this.stream, open });
   }
 
   sendChunk(chunk: Buffer): void {
-    this.link.send({ stream: this.stream, chunk });
+    this.send({ stream: this.stream, chunk });
   }
 
   askForSnapshot(): void {
-    this.link.send({ stream: this.stream, snapshot: true });
+    this.send({ stream: this.stream, snapshot: true });
   }
 
   peek(): Promise<Window | undefined> {
@@ -60,15 +63,16 @@ export class Seat implements LinkUser {
     this.user = undefined;
     if (this.leaving || this.lost) return;
     this.leaving = true;
-    this.link.send({ stream: this.stream, close: true });
+    this.send({ stream: this.stream, close: true });
   }
 
   reply(reply: Reply): void {
+    this.repliesDue--;
     if (this.user) this.user.reply(reply);
-    else if (reply.closed) this.vacate('used');
+    else if (this.leaving) this.hearWhileLeaving(reply);
     else if (reply.opened) this.settle('opened');
     else if (reply.refused !== undefined) this.settle('refused');
-    else if (reply.failed !== undefined) this.settle(failure(reply.failed));
+    else this.settle(failure(reply.failed ?? UNEXPECTED_REPLY));
   }
 
   drain(): void {
@@ -87,7 +91,19 @@ export class Seat implements LinkUser {
     this.link.leave(this.stream);
     this.claim.release(slot);
   }
+
+  private send(command: Command): void {
+    this.repliesDue++;
+    this.link.send(command);
+  }
+
+  /** A pod that answers `close` with anything else must not keep the slot claimed for ever. */
+  private hearWhileLeaving(reply: Reply): void {
+    if (reply.closed || this.repliesDue <= 0) this.vacate('used');
+  }
 }
+
+export const UNEXPECTED_REPLY = 'it gave an unexpected reply';
 
 export function failure(reason: string): EmberpoolError {
   return new EmberpoolError('FAILED_PRECONDITION', `the processor failed: ${reason.slice(0, 500)}`);
@@ -102,10 +118,11 @@ export class Usher {
     private readonly links: PodLinks,
   ) {}
 
-  /** Tries pod after pod. Each one that fails is kept from further claims, so this ends. */
+  /** Tries pod after pod. Each one that fails is kept from further claims, and is replaced. */
   async seat(pool: string, open: OpenStream, wanted: SeatWish, signal: AbortSignal): Promise<Seat> {
     const { aloneUntil = 0 } = wanted;
     const wish = { urgent: wanted.urgent, alone: aloneUntil > 0 };
+    let giveUpAt: number | undefined;
     for (let tries = 0, deaths = 0; deaths < DEATHS_WHILE_OPENING; tries++) {
       const urgent = wish.urgent || tries > 0;
       const claim = await this.slots.claim(pool, { ...wish, urgent }, signal);
@@ -121,6 +138,12 @@ export class Usher {
       seat.vacate('unused');
       if (opening instanceof EmberpoolError) throw opening;
       if (opening === 'died') deaths++;
+      // This gateway may be the one that is cut off, and then another can do better.
+      giveUpAt ??= performance.now() + streamLimits.podSearchMs;
+      if (performance.now() > giveUpAt && tries >= DEATHS_WHILE_OPENING) {
+        const message = `${tries + 1} pods in a row could not be reached, or refused the stream`;
+        throw new EmberpoolError('UNAVAILABLE', message);
+      }
     }
     throw new EmberpoolError(
       'UNAVAILABLE',

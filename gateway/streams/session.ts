@@ -59,6 +59,7 @@ export class Session extends EventEmitter<SessionEvents> {
   private readonly outbox: { chunk: JournalChunk; results: Result[] }[] = [];
   private deliveryDue = false;
   private costUnanswered = 0;
+  private resultsDue = 0;
   private lastDelivered: number;
   private confirmed: number;
   private state: 'opening' | 'open' | 'ended' = 'opening';
@@ -108,6 +109,13 @@ export class Session extends EventEmitter<SessionEvents> {
     return this.journal.last + 1;
   }
 
+  /** Counts results from the moment that their chunk is taken, before they can fill the memory. */
+  heldBytes(resultsUnsent: number): number {
+    const { bytes, snapshot } = this.journal;
+    const resultBytes = (this.resultsDue + resultsUnsent) * this.rules.resultBytes;
+    return bytes + snapshot.state.length + resultBytes;
+  }
+
   /** Throws if the chunk is bad, and then nothing of it is kept. */
   accept({ sequence, samples, timestampMs, lastResult }: Chunk): void {
     this.idleTimer.refresh();
@@ -128,6 +136,7 @@ export class Session extends EventEmitter<SessionEvents> {
     const chunk = { sequence, timestampMs, samples: this.rules.admit(sequence, samples) };
     this.parts.telemetry.received(sequence);
     this.costUnanswered += this.rules.costOf(chunk.samples);
+    this.resultsDue += this.rules.windowsOf(chunk.samples);
     this.journal.append(chunk);
     this.runner.feed();
     this.adjustReading();
@@ -229,7 +238,9 @@ export class Session extends EventEmitter<SessionEvents> {
         results.push(result);
       }
       this.acknowledged = chunk.sequence;
-      if (chunk.sequence > this.inherited) this.costUnanswered -= this.rules.costOf(chunk.samples);
+      if (chunk.sequence <= this.inherited) continue;
+      this.costUnanswered -= this.rules.costOf(chunk.samples);
+      this.resultsDue -= this.rules.windowsOf(chunk.samples);
     }
     if (this.acknowledged > before) {
       this.send(results);

@@ -1,0 +1,34 @@
+import { getHeapStatistics } from 'node:v8';
+import { EmberpoolError } from '../../core/errors.js';
+import { streamLimits } from '../../core/limits/streams.js';
+
+interface Holder {
+  /** Ends the call, and lets go of what it holds. */
+  shed(error: EmberpoolError): void;
+}
+
+/** Each call's memory is bounded, but not so tightly that thousands could all use their share. */
+export class MemoryBudget {
+  private readonly limit = getHeapStatistics().heap_size_limit * streamLimits.heapShare;
+  private readonly holdings = new Map<Holder, number>();
+  private total = 0;
+
+  /** Past the limit, the calls that hold most are ended. */
+  record(holder: Holder, bytes: number): void {
+    this.total += bytes - (this.holdings.get(holder) ?? 0);
+    this.holdings.set(holder, bytes);
+    while (this.total > this.limit) this.shedLargest();
+  }
+
+  forget(holder: Holder): void {
+    this.total -= this.holdings.get(holder) ?? 0;
+    this.holdings.delete(holder);
+  }
+
+  private shedLargest(): void {
+    const [holder, bytes] = [...this.holdings].reduce((a, b) => (b[1] > a[1] ? b : a));
+    const message = `the gateway is short of memory, and this stream holds the most (${bytes} bytes): read and confirm results, or send smaller chunks`;
+    this.forget(holder);
+    holder.shed(new EmberpoolError('RESOURCE_EXHAUSTED', message));
+  }
+}
