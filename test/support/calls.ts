@@ -76,6 +76,7 @@ export function openSignalCall(address, streamId, metadata = {}) {
     ...started,
     send,
     resumed: async () => (await headers).get('emberpool-resumed')[0],
+    chunksHeld: async () => Number((await headers).get('emberpool-chunks-held')[0]),
     /** The last of these chunks must complete a window. */
     async exchange(first, last) {
       for (const sequence of range(first, last)) send(sequence);

@@ -9,6 +9,23 @@ import { until } from './until.js';
 
 const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
+/** A value of NODE_OPTIONS that loads these files, named from the test folder. */
+export const preload = (...files) =>
+  files.map((file) => `--import=${new URL(`../${file}`, import.meta.url).href}`).join(' ');
+
+/** A pod template that sets these variables. */
+export function templateWith(variables) {
+  const env = Object.entries(variables).map(([name, value]) => ({ name, value }));
+  return { spec: { containers: [{ name: 'processor', env }] } };
+}
+
+/** Of a process that has loaded memory.js: bytes after a garbage collection, and resident bytes. */
+export async function memoryOf(pid, logs) {
+  const seen = logs.length;
+  process.kill(pid, 'SIGUSR2');
+  return until(() => logs.slice(seen).find((line) => line.msg === 'memory' && line.pid === pid));
+}
+
 /** A gateway in a process of its own, so that a test can kill or freeze it. */
 export async function startGatewayProcess(redisUrl, { args = [], env = {} } = {}) {
   const flags = ['--redis', redisUrl, '--grpc-port', '0', '--http-port', '0', ...args];
@@ -18,13 +35,16 @@ export async function startGatewayProcess(redisUrl, { args = [], env = {} } = {}
   });
   const logs = [];
   createInterface(child.stdout).on('line', (line) => logs.push(JSON.parse(line)));
-  const exited = once(child, 'exit');
+  const killAtExit = () => child.kill('SIGKILL');
+  process.once('exit', killAtExit);
+  const exited = once(child, 'exit').finally(() => process.off('exit', killAtExit));
   const serving = await until(() => logs.find((line) => line.msg === 'serving'), 'the gateway');
   return {
     grpcAddress: serving.grpc,
     httpUrl: serving.http,
     pid: child.pid,
     logs,
+    alive: () => child.exitCode === null && child.signalCode === null,
     /** Gives the exit code. */
     async kill(signal: NodeJS.Signals = 'SIGKILL') {
       child.kill(signal);
@@ -33,9 +53,13 @@ export async function startGatewayProcess(redisUrl, { args = [], env = {} } = {}
   };
 }
 
-/** Redis, `emberpool dev` on it for the operator and pods, and further gateways on request. */
-export async function startInstallation({ redisConfig = [], args = [], ...devOptions } = {}) {
-  const redis = await startRedis({ config: redisConfig });
+/** Redis (or the one given), `emberpool dev` on it for the operator and pods, and further gateways on request. */
+export async function startInstallation({
+  redis: given = undefined,
+  args = [],
+  ...devOptions
+} = {}) {
+  const redis = given ?? (await startRedis());
   const dev = await startDev({ ...devOptions, args: ['--redis', redis.url, ...args] });
   const gateways = [];
   return {
@@ -45,6 +69,8 @@ export async function startInstallation({ redisConfig = [], args = [], ...devOpt
       gateways.push(await startGatewayProcess(redisUrl, options));
       return gateways.at(-1);
     },
+    /** Of `dev`, and of every gateway that was ever added. */
+    logs: () => [dev, ...gateways].flatMap(({ logs }) => logs),
     /** The pod of that name, once it is listed. */
     pod: (name) =>
       until(async () =>

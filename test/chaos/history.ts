@@ -1,0 +1,24 @@
+/** Times are those of `performance.now()`. A record without `end` never finished. */
+export function emptyHistory() {
+  return {
+    /** `emberpool.v1`, through the client: `{id, began, sent, results, end}`. */
+    streams: [],
+    /** `{id, calls: [{began, held, sent, responses, halfClosed, end}]}`. */
+    signalStreams: [],
+    /** `{id, began, heldByNewer, acknowledgedToOlder, olderEnd, at}`. */
+    takeovers: [],
+    /** `{id, began, rightResult, end: {status, body}}`. */
+    jobs: [],
+    /** `{from, to}`: Redis lost writes that it took in this time. */
+    losses: [],
+    moves: 0,
+    reconnections: 0,
+  };
+}
+
+export const figuresOf = ({ sequence, chunk, channels: [channel] }) => ({
+  sequence,
+  chunk,
+  frequency: channel.dominantFrequencyHz,
+  power: channel.bands.alpha,
+});

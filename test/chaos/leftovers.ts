@@ -1,0 +1,35 @@
+import { ask } from '../support/redis-faults.js';
+import { signal } from './faults.js';
+import { WARM_PODS } from './site.js';
+
+/** What an idle installation keeps: its catalogue, its pools' pods and leases, and empty queues. */
+const STANDING_KEYS =
+  /^emberpool:v1:(pools|processors|\{default\/[\w-]+\}:(meta|pods|usage|free|leases)|\{jobs\}:queue:[^:]+:(id|meta|events|marker))$/;
+
+/** Slots, pods and processes that outlast the last client. */
+export async function leftoverCompute(site) {
+  const pools = await site.dev.pools();
+  const pids = new Set(pools.flatMap(({ pods }) => pods.map(({ pid }) => pid)));
+  const found = site
+    .witnesses()
+    .filter(({ pid }) => !pids.has(pid) && signal(pid, 0))
+    .map(({ pid }) => `process ${pid} is left over`);
+  for (const [name, warm] of Object.entries(WARM_PODS)) {
+    const pool = pools.find((each) => each.name === name);
+    const idle = pool?.pods.every((pod) => pod.claimed === 0 && pod.state === 'ready');
+    if (idle && pool.waiting === 0 && pool.pods.length === warm) continue;
+    found.push(`pool ${name} has not come to rest: ${JSON.stringify(pool)}`);
+  }
+  return found;
+}
+
+/** A key that expires by itself, as a broken stream's does after its resume window, is let be. */
+export async function leftoverKeys(site) {
+  const lasting = `local keys = {}
+    for _, key in ipairs(redis.call('KEYS', '*')) do
+      if redis.call('PTTL', key) == -1 then table.insert(keys, key) end
+    end
+    return keys`;
+  const keys = await ask(site.redis, 'EVAL', lasting, 0);
+  return keys.filter((key) => !STANDING_KEYS.test(key)).map((key) => `key ${key} is left over`);
+}

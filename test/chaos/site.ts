@@ -1,0 +1,71 @@
+import { streamProcessor } from '../support/calls.js';
+import { preload, startInstallation, templateWith } from '../support/installation.js';
+import { settingsFile, startReceiver } from '../support/jobs.js';
+import { startProxy } from '../support/proxy.js';
+import { startRedisProxy } from '../support/redis-faults.js';
+
+/** A filter never forgets, so one chunk lost or repeated shows in every later result. */
+export const SIGNAL = {
+  windowSize: 128,
+  filters: [{ type: 'bandpass', order: 4, lowHz: 0.5, highHz: 20 }],
+};
+export const WARM_PODS = { 'stream-default': 1, 'stream-single': 1, default: 1 };
+export const JOB_RETENTION_SECONDS = 20;
+
+const MEMORY = 'support/memory.js';
+const template = templateWith({ NODE_OPTIONS: preload('chaos/witness.js', MEMORY) });
+const pool = { warm: 1, scaleDownDelay: '3s', template };
+const stream = { signal: SIGNAL, checkpoint: { interval: '500ms' } };
+const resources = [
+  streamProcessor('default', { ...stream, pool: { ...pool, slotsPerPod: 6, maxPods: 6 } }),
+  streamProcessor('single', { ...stream, pool: { ...pool, maxPods: 4 } }),
+  { kind: 'ProcessorPool', spec: { ...pool, maxPods: 2 } },
+];
+
+/** Redis, an operator with its pods, and two gateways behind a load balancer. */
+export async function startSite({ sabotage = '', podTimeoutMs = 1500 } = {}) {
+  const receiver = await startReceiver();
+  const callbacks = [{ name: 'receiver', url: `${receiver.url}/{task_id}`, secret: 'secret' }];
+  const outlets = settingsFile({ callbacks });
+  const args = ['--outlets-file', outlets.path, '--pod-timeout-ms', String(podTimeoutMs)];
+  args.push('--job-retention-seconds', String(JOB_RETENTION_SECONDS));
+  const env = { NODE_OPTIONS: preload(MEMORY) };
+  const installation = await startInstallation({ resources, args, env });
+  const balancer = await startProxy();
+  const gateways = [];
+
+  async function addGateway() {
+    const toRedis = await startRedisProxy(installation.redis);
+    const gateway = {
+      toRedis,
+      process: undefined,
+      async start(clockSkewMs = 0) {
+        const NODE_OPTIONS = preload(MEMORY, 'support/clock.js', 'chaos/sabotage.js');
+        const env = { NODE_OPTIONS, SABOTAGE: sabotage, CLOCK_SKEW_MS: String(clockSkewMs) };
+        gateway.process = await installation.addGateway({ args, env }, toRedis.url);
+        balancer.retarget(...gateways.flatMap((each) => each.process?.grpcAddress ?? []));
+      },
+    };
+    gateways.push(gateway);
+    await gateway.start();
+  }
+  await Promise.all([addGateway(), addGateway()]);
+
+  return {
+    ...installation,
+    balancer,
+    gateways,
+    receiver,
+    /** The last word of every processor that was ever started. */
+    witnesses() {
+      const lines = installation.dev.logs.filter(({ msg }) => msg === 'witness');
+      return [...new Map(lines.map((line) => [line.pid, line])).values()];
+    },
+    async stop() {
+      await installation.stop();
+      await Promise.all([balancer, ...gateways.map((each) => each.toRedis)].map((p) => p.stop()));
+      receiver.stop();
+      outlets.remove();
+    },
+  };
+}
