@@ -20,6 +20,7 @@ import { defaultSettings, type GatewaySettings } from './options.js';
 import { Catalogue } from './pools/catalogue.js';
 import { Slots } from './pools/slots.js';
 import { Presence } from './presence.js';
+import { addReplacedApis } from './replaced/routes.js';
 import { PodLinks } from './streams/pod-links.js';
 import { Usher } from './streams/seat.js';
 import { Sessions } from './streams/sessions.js';
@@ -87,6 +88,7 @@ export async function startGateway(given: GatewayOptions): Promise<Gateway> {
   const http = createHttpDoor(context, { host: options.host, ready, certificates });
   addStatusRoutes(http, context, presence);
   const engine = startJobEngine(context, options, http);
+  addReplacedApis({ http, grpc: grpc.server, jobs: engine.jobs, context });
   addDashboard(http, context, { sessions, presence, killPod: options.killPod });
 
   grpc.setServing(ready());
