@@ -10,7 +10,7 @@ import { serveHealth } from '../../operator/kubernetes/health.js';
 import { KubernetesRuntime } from '../../operator/kubernetes/kubernetes-runtime.js';
 import { Election } from '../../operator/kubernetes/leader.js';
 import { isFields, type Fields } from '../../operator/kubernetes/merge-template.js';
-import { startOperator } from '../../operator/operator.js';
+import { startOperator, type Operator } from '../../operator/operator.js';
 import { option, port } from '../options.js';
 
 interface Options {
@@ -85,12 +85,14 @@ async function run(options: Options): Promise<void> {
       process.exit(1);
     },
   });
+  let leading = false;
+  let operator: Operator | undefined;
   await serveHealth({ host: options.host, port: options.httpPort }, registry, () => {
     if (!election.standing) return 'the API server has not answered';
+    if (leading && !operator) return 'the resources have not been listed';
     return store.ready ? undefined : 'Redis does not answer';
   });
 
-  let operator: Awaited<ReturnType<typeof startOperator>> | undefined;
   async function stop(): Promise<void> {
     log.info('stopping');
     await operator?.stop();
@@ -102,6 +104,7 @@ async function run(options: Options): Promise<void> {
 
   log.info('standing by for the Lease');
   await election.win();
+  leading = true;
   log.info('leading');
   const podDefaults = {
     image: options.processorImage,

@@ -49,7 +49,7 @@ export function refusal(promise): Promise<string> {
 export const eventually = (condition, description?) => until(condition, description, 90_000);
 
 export function apply(namespace, ...items) {
-  const input = JSON.stringify({ apiVersion: 'v1', kind: 'List', items });
+  const input = items.map((item) => JSON.stringify(item)).join('\n');
   return run('kubectl', ['apply', '--namespace', namespace, '--filename=-'], { input });
 }
 

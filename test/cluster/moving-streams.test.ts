@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { openCall } from '../support/calls.js';
 import {
   api,
   condition,
@@ -15,9 +16,10 @@ import {
   read,
   recordPods,
   redisCli,
+  run,
   settled,
 } from './kubernetes.js';
-import { finishAll, flow, flows, readyProcessor } from './streams.js';
+import { access, finishAll, flow, flows, readyProcessor } from './streams.js';
 
 describe('a live stream', () => {
   const namespace = namespaceForEach();
@@ -89,9 +91,9 @@ describe('a live stream', () => {
   });
 
   it('waits out a drain of its node @own', async () => {
-    const device = await flow(
-      await readyProcessor(namespace.name, { warm: 1, claimTimeout: '2m' }),
-    );
+    // With nowhere to go, the stream stays on its pod until the grace period ends.
+    const template = { spec: { terminationGracePeriodSeconds: 3 } };
+    const device = await flow(await readyProcessor(namespace.name, { warm: 1, template }));
     const selector = '--pod-selector=emberpool.dev/pool=stream-walk';
     try {
       await here('drain', 'node', selector, '--delete-emptydir-data', '--timeout=60s');
@@ -185,6 +187,27 @@ describe('a live stream', () => {
     await eventually(
       async () => (await read(namespace.name, 'StreamProcessor', 'walk')).status.claimed === 0,
     );
+  });
+
+  it('resumes after its gateway is killed, while the claim of a client that gave up runs out @own', async () => {
+    const processor = await readyProcessor(namespace.name, { warm: 1, slotsPerPod: 4 });
+    const { gateway, apiKey } = await access();
+    const device = await flow(processor);
+    await openCall(gateway, { processor }, { metadata: { 'x-api-key': apiKey } }).opened();
+    const claimed = (count) =>
+      eventually(
+        async () =>
+          (await read(namespace.name, 'StreamProcessor', 'walk')).status.claimed === count,
+      );
+    await claimed(2);
+    for (const { status } of await podsOfRole('gateway')) {
+      const id = status.containerStatuses[0].containerID.replace('containerd://', '');
+      await run('ctr', ['--namespace=k8s.io', 'tasks', 'kill', '--signal=KILL', id]);
+    }
+    await device.until(() => device.reconnections > 0);
+    await device.finish();
+    await claimed(0);
+    await settled('gateway', 2);
   });
 
   it('goes on after the bundled Redis restarts from its volume', async () => {

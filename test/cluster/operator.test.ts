@@ -116,7 +116,9 @@ describe('the operator', () => {
   });
 
   it('lets a namespace go without a hang, ends its streams and clears Redis', async () => {
-    const device = await flow(await readyProcessor(namespace.name, { warm: 1 }));
+    // Kubernetes looks at a terminating namespace again after half of its pods' grace period.
+    const template = { spec: { terminationGracePeriodSeconds: 2 } };
+    const device = await flow(await readyProcessor(namespace.name, { warm: 1, template }));
     await kubectl(home, 'delete', 'namespace', namespace.name, '--timeout=90s');
     expect(await refusal(device.finish())).to.match(/deleted|removed|no StreamProcessor/);
     await eventually(

@@ -6,8 +6,11 @@ import {
   containerWith,
   edit,
   eventually,
+  isReady,
   kubectl,
+  nameOf,
   namespaceForEach,
+  podsIn,
   recordPods,
   resource,
 } from './kubernetes.js';
@@ -79,6 +82,18 @@ describe('a pool that cannot become ready', () => {
 
     await edit(namespace.name, 'ProcessorPool', 'sick', { template: null });
     await condition(namespace.name, 'ProcessorPool', 'sick');
+  });
+
+  it('gives up the pod that fits no node, not the ready one, when it shrinks @own', async () => {
+    const labelSelector = { matchLabels: { 'emberpool.dev/pool': 'sick' } };
+    const onePerNode = [{ labelSelector, topologyKey: 'kubernetes.io/hostname' }];
+    const podAntiAffinity = { requiredDuringSchedulingIgnoredDuringExecution: onePerNode };
+    await stalled({ spec: { affinity: { podAntiAffinity } } });
+    const ready = await eventually(async () => (await podsIn(namespace.name)).find(isReady));
+    await edit(namespace.name, 'ProcessorPool', 'sick', { warm: 1, scaleDownDelay: '0s' });
+    await condition(namespace.name, 'ProcessorPool', 'sick');
+    expect((await podsIn(namespace.name)).filter(isReady).map(nameOf)).to.eql([nameOf(ready)]);
+    expect(pods.names.size).to.equal(WARM);
   });
 
   it('names a quota, and fills up once it is lifted', async () => {

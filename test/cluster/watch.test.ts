@@ -8,8 +8,10 @@ import {
   api,
   eventually,
   kubeConfig,
+  kubectl,
   nameOf,
   namespaceForEach,
+  refusal,
   run,
   silent,
 } from './kubernetes.js';
@@ -51,6 +53,19 @@ describe('the way to the API server', () => {
   let link;
   beforeEach(async () => (link = await unreliableApi()));
   afterEach(() => link.close());
+
+  it('takes its credentials anew for each call, and gives up a call that gets no answer', async () => {
+    const config = kubeConfig();
+    const client = new Api(config);
+    const path = `/api/v1/namespaces/${namespace.name}`;
+    await client.get(path);
+    const token = await kubectl(namespace.name, 'create', 'token', 'default');
+    config.users = [{ name: config.getCurrentUser().name, token: token.trim() }];
+    expect(await refusal(client.get(path))).to.include(`serviceaccount:${namespace.name}:default`);
+
+    link.silence();
+    expect(await refusal(link.api.get(path))).to.include('aborted');
+  });
 
   describe('a watch', () => {
     let path, watch, seen, lists;
