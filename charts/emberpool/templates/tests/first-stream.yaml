@@ -1,4 +1,5 @@
-{{- if .Values.defaults.enabled }}
+{{- /* Under TLS, the chart knows neither the certificate's names nor a client's identity. */}}
+{{- if and .Values.defaults.enabled (not .Values.gateway.tls.secret) }}
 {{- $context := list . "test" }}
 apiVersion: v1
 kind: Pod
