@@ -19,7 +19,7 @@ export class Load {
   /** The pod of each open `emberpool.v1` stream. */
   readonly pods = new Map();
   private running = false;
-  private clients = [];
+  private clients: Promise<void>[] = [];
   private rightResults;
 
   constructor(

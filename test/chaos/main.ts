@@ -76,7 +76,7 @@ try {
 }
 await site.stop();
 
-const names = timeline.map(({ name }) => name).sort();
+const names = timeline.map(({ name }) => name).sort((a, b) => a.localeCompare(b));
 const counts = [...new Set(names)].map((n) => `${n}: ${sum(names, (name) => Number(name === n))}`);
 console.log(counts.join(', '));
 for (const found of broken) console.log(`BROKEN ${found}`);

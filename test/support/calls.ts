@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { credentials, Metadata, status } from '@grpc/grpc-js';
+import { expect } from 'chai';
 import { StreamsClient } from '../../core/generated/emberpool/v1/streams.js';
 import { StreamSignalClient } from '../../core/generated/replaced/signal_processing.js';
 import { until } from './until.js';
@@ -92,6 +93,50 @@ export async function undisturbed(address, processor, last) {
   await stream.finish();
   return stream.results();
 }
+
+/** A call of each API, driven together. Only chunks from 13 on give results. */
+export function openBothCalls(address, processor = 'default') {
+  const own = openCall(address, { processor, lastResult: 0 });
+  const metadata = { 'emberpool-processor': processor, 'emberpool-resume': 'true' };
+  const signal = openSignalCall(address, `signal-${own.id}`, metadata);
+  const answered = () => [
+    own.acknowledged(),
+    Number(signal.responses.at(-1)?.sourceTimestampMs ?? 0) / 200,
+  ];
+  const both = {
+    own,
+    signal,
+    answered,
+    send(first, last) {
+      for (const sequence of range(first, last)) [own, signal].forEach((c) => c.send(sequence));
+    },
+    reach: (last) => until(() => answered().every((n) => n >= last), `chunk ${last}'s answers`),
+    async exchange(first, last) {
+      both.send(first, last);
+      await both.reach(last);
+    },
+    /** Opens both again, as clients would that had every answer up to that chunk. */
+    resume(elsewhere, last) {
+      const position = { lastResult: last - 12, lastAcknowledged: last };
+      return {
+        own: openCall(elsewhere, { processor, streamId: own.id, ...position }),
+        signal: openSignalCall(elsewhere, `signal-${own.id}`, metadata),
+      };
+    },
+    /** Both must end OK, having given just these results. */
+    async expectToFinishWith(expected) {
+      const ends = await Promise.all([own.finish(), signal.finish()]);
+      expect(ends.map(({ code }) => code)).to.eql(['OK', 'OK']);
+      expect(own.results()).to.eql(expected);
+      expect(signal.responses.map((each) => each.powerBandAlpha)).to.eql(alphasOf(expected));
+    },
+  };
+  return both;
+}
+
+/** The powers that `StreamSignal` gives for these results. */
+export const alphasOf = (results) =>
+  results.map((result) => Math.fround(result.channels[0].bands.alpha));
 
 export const streamProcessor = (name, spec) => ({ kind: 'StreamProcessor', name, spec });
 

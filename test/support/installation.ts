@@ -54,11 +54,7 @@ export async function startGatewayProcess(redisUrl, { args = [], env = {} } = {}
 }
 
 /** Redis (or the one given), `emberpool dev` on it for the operator and pods, and further gateways on request. */
-export async function startInstallation({
-  redis: given = undefined,
-  args = [],
-  ...devOptions
-} = {}) {
+export async function startInstallation({ redis: given, args = [], ...devOptions } = {}) {
   const redis = given ?? (await startRedis());
   const dev = await startDev({ ...devOptions, args: ['--redis', redis.url, ...args] });
   const gateways = [];

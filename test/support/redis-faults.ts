@@ -1,7 +1,5 @@
 import { Redis } from 'ioredis';
 import { startProxy } from './proxy.js';
-import { startRedis } from './redis.js';
-import { until } from './until.js';
 
 /** One command, on a connection of its own. */
 export async function ask({ url }, ...command) {
