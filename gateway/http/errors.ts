@@ -1,9 +1,11 @@
+import { finished } from 'node:stream';
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import { z } from 'zod';
 import { toEmberpoolError, type ErrorCode } from '../../core/errors.js';
 import type { Logger } from '../../core/log.js';
 import { FieldError } from '../../core/resources/parse.js';
 
-export const HTTP_STATUS: Record<ErrorCode, number> = {
+const HTTP_STATUS: Record<ErrorCode, number> = {
   INVALID_ARGUMENT: 400,
   OUT_OF_RANGE: 400,
   UNAUTHENTICATED: 401,
@@ -20,14 +22,36 @@ export const HTTP_STATUS: Record<ErrorCode, number> = {
   DEADLINE_EXCEEDED: 504,
 };
 
+export const errorSchema = z.object({
+  error: z.string().describe('What went wrong, in plain words.'),
+  details: z
+    .array(
+      z.object({
+        field: z.string().describe('Its path, joined by dots. Empty: the request as a whole.'),
+        problem: z.string(),
+      }),
+    )
+    .optional()
+    .describe('Given with a 400.'),
+});
+
 export interface ErrorAnswer {
   status: number;
-  /** A 400 also has `details`. */
-  body: { error: string; details?: { field: string; problem: string }[] };
+  body: z.output<typeof errorSchema>;
+}
+
+/** A refusal that only HTTP has a status for. */
+export class HttpError extends Error {
+  constructor(
+    readonly statusCode: number,
+    message: string,
+  ) {
+    super(message);
+  }
 }
 
 export function answerFor(error: unknown): ErrorAnswer {
-  // Fastify's own refusals: a body that is malformed, too large or of an unknown type.
+  // An HttpError, or one of Fastify's own refusals.
   const { statusCode = 500, message } = error as FastifyError;
   const known = statusCode < 500 ? undefined : toEmberpoolError(error);
   const status = known ? HTTP_STATUS[known.code] : statusCode;
@@ -40,9 +64,26 @@ export function answerFor(error: unknown): ErrorAnswer {
   return { status, body: { error: text, details: [detail] } };
 }
 
-export function errorHandler(log: Logger) {
+/**
+ * Answers at once, but keeps the connection until the rest of the body has come or the request has
+ * timed out. Many clients read nothing until they have sent it all, and would see only a reset.
+ */
+function refuseLargeBody({ raw }: FastifyRequest, reply: FastifyReply, body: object): void {
+  const json = JSON.stringify(body);
+  reply.hijack();
+  reply.raw.writeHead(413, {
+    'content-type': 'application/json; charset=utf-8',
+    'content-length': Buffer.byteLength(json),
+    connection: 'close',
+  });
+  reply.raw.write(json);
+  finished(raw.resume(), () => reply.raw.end());
+}
+
+export function errorHandler(log: Logger, answer = answerFor) {
   return (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
-    const { status, body } = answerFor(error);
+    const { status, body } = answer(error);
+    if (status === 413) return refuseLargeBody(request, reply, body);
     // The route rather than the URL, whose query may hold a key.
     if (status === 500) {
       log.error({ err: error, route: request.routeOptions.url }, 'request failed');

@@ -4,8 +4,10 @@ import Fastify, { type FastifyInstance } from 'fastify';
 import { EmberpoolError } from '../../core/errors.js';
 import { httpLimits } from '../../core/limits/callers.js';
 import type { GatewayContext } from '../context.js';
+import { openApiDocument } from '../openapi/document.js';
 import type { Certificates } from '../tls.js';
-import { errorHandler } from './errors.js';
+import { parseBodies } from './bodies.js';
+import { errorHandler, HttpError } from './errors.js';
 import { guard } from './guard.js';
 
 export interface HttpOptions {
@@ -16,6 +18,8 @@ export interface HttpOptions {
 
 /** Longer than load balancers keep an idle connection, so that they never reuse a closed one. */
 const KEEP_ALIVE_MS = 75_000;
+
+const METHODS = ['GET', 'HEAD', 'POST', 'PATCH', 'DELETE'] as const;
 
 function createHttpServer(handler: RequestListener, certificates?: Certificates): Server {
   const timeouts = {
@@ -41,7 +45,13 @@ export function createHttpDoor(context: GatewayContext, options: HttpOptions): F
   });
   guard(app, context, options.host);
   app.setErrorHandler(onError);
-  app.setNotFoundHandler(() => {
+  parseBodies(app);
+  app.setNotFoundHandler(({ url }, reply) => {
+    const allowed = METHODS.filter((method) => app.findRoute({ method, url })).join(', ');
+    if (allowed) {
+      reply.header('allow', allowed);
+      throw new HttpError(405, `this route takes only ${allowed}`);
+    }
     throw new EmberpoolError('NOT_FOUND', 'there is no such route: see /openapi.json');
   });
 
@@ -55,6 +65,11 @@ export function createHttpDoor(context: GatewayContext, options: HttpOptions): F
   app.get('/metrics', open, (_request, reply) => {
     reply.type(context.registry.contentType);
     return context.registry.metrics();
+  });
+  let document: string | undefined;
+  app.get('/openapi.json', open, (_request, reply) => {
+    reply.type('application/json');
+    return (document ??= JSON.stringify(openApiDocument()));
   });
   return app;
 }

@@ -3,7 +3,8 @@ import { EmberpoolError, type ErrorCode } from '../../core/errors.js';
 import { isFinished } from '../../core/jobs/phase.js';
 import type { JobView } from '../../core/jobs/view.js';
 import { jobLimits } from '../../core/limits/jobs.js';
-import { replacedLimits } from '../../core/limits/replaced-apis.js';
+import { replacedApiLimits } from '../../core/limits/replaced-apis.js';
+import type { ReplacedApi } from '../../core/replaced-apis.js';
 import type { ReportJobInput } from '../../core/resources/report-job.js';
 import type { Caller } from '../auth/caller.js';
 import { headerOf } from '../http/guard.js';
@@ -20,8 +21,8 @@ export interface Work {
   spec: ReportJobInput;
   /** Unset: the caller's fields have our names. */
   callerPath?: CallerPath;
-  /** The failures that are the caller's to mend. Any other is INTERNAL. */
-  callersFaults?: ErrorCode[];
+  /** Whether a failure is the caller's to mend: any other is INTERNAL. Unset: `isBadInput`. */
+  isCallersFault?: (job: JobView) => boolean;
 }
 
 export interface Patience {
@@ -70,13 +71,12 @@ function tooLate(): EmberpoolError {
   return new EmberpoolError('DEADLINE_EXCEEDED', 'the computation did not finish in time');
 }
 
-export function succeeded(job: JobView, callersFaults: ErrorCode[] = []): JobView {
+/** Such as numbers so large that a simulation overflows. */
+export const isBadInput = ({ code }: JobView) => code === 'INVALID_ARGUMENT';
+
+export function succeeded(job: JobView, isCallersFault = isBadInput): JobView {
   if (job.error === null) return job;
-  if (job.code === 'DEADLINE_EXCEEDED' && job.reason === 'DeadlineExceeded') throw tooLate();
-  throw new EmberpoolError(
-    callersFaults.find((code) => code === job.code) ?? 'INTERNAL',
-    job.error,
-  );
+  throw new EmberpoolError(isCallersFault(job) ? (job.code as ErrorCode) : 'INTERNAL', job.error);
 }
 
 /**
@@ -94,13 +94,30 @@ export async function compute(jobs: Jobs, call: Call, work: Work, patience: Pati
     if (!isShared) jobs.cancel(caller, job.id).catch(() => undefined);
     throw error;
   });
-  return succeeded(outcome, work.callersFaults);
+  return succeeded(outcome, work.isCallersFault);
+}
+
+/** The job that the caller submitted through this API, or undefined. */
+export async function jobOfApi(jobs: Jobs, caller: Caller, id: string, api: ReplacedApi) {
+  try {
+    const [job, { meta }] = await Promise.all([jobs.get(caller, id), jobs.input(caller, id)]);
+    return (meta as { shape?: string } | undefined)?.shape === api ? { job, meta } : undefined;
+  } catch (error) {
+    if (error instanceof EmberpoolError && error.code === 'NOT_FOUND') return undefined;
+    throw error;
+  }
+}
+
+export function notFound(what: string, id: string): EmberpoolError {
+  return new EmberpoolError('NOT_FOUND', `there is no ${what} ${JSON.stringify(id.slice(0, 100))}`);
 }
 
 export function computeForHttp(jobs: Jobs, reply: FastifyReply, work: Work): Promise<JobView> {
   const call = httpCallOf(reply.request);
   // Hundreds may come each second, and their answers are not asked for again.
-  const ttlSecondsAfterFinished = call.idempotencyKey ? undefined : replacedLimits.answeredSeconds;
+  const ttlSecondsAfterFinished = call.idempotencyKey
+    ? undefined
+    : replacedApiLimits.answeredSeconds;
   const spec = { ...work.spec, ttlSecondsAfterFinished };
   return compute(jobs, call, { ...work, spec }, { left: leaving(reply.raw) });
 }

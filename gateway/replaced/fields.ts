@@ -1,24 +1,46 @@
 import { z } from 'zod';
 import { EmberpoolError } from '../../core/errors.js';
-import { identifier } from '../../core/reports/simulation-fields.js';
+import { replacedApiLimits as limits } from '../../core/limits/replaced-apis.js';
 import { FieldError, type FieldPath } from '../../core/resources/parse.js';
 
 /** Gives the caller's path for a path within our report. */
 export type CallerPath = (ours: FieldPath) => FieldPath;
 
-export const idOrNumber = z
-  .union([identifier, z.int()], 'give text, or a whole number of up to 15 digits')
+/** An id that may come as a number. A larger number than this has already lost digits. */
+export const callersId = z
+  .union(
+    [
+      z
+        .string()
+        .min(1)
+        .max(limits.idLength)
+        // Ids become parts of URLs.
+        .regex(/^(?!\.\.?$)/, 'must not be "." or ".."')
+        .refine((id) => !/\p{Cs}/u.test(id), 'must be valid Unicode'),
+      z.int(),
+    ],
+    `give text of up to ${limits.idLength} characters, or a whole number of up to 15 digits`,
+  )
   .transform(String);
 
 const DECIMAL = /^\s*[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?\s*$/;
 
-/** Some clients send numbers as strings. */
+/** A number that may come as a string. */
 export function numeric(number: z.ZodNumber) {
-  const asText = z.string().max(400).regex(DECIMAL, 'expected a number');
   return z
-    .union([number, asText], 'expected a number')
-    .transform((value) => Number(value))
+    .union([number, z.string().max(400).regex(DECIMAL, 'expected a number')], {
+      error: ({ input }) => (input === undefined ? 'is required' : 'expected a number'),
+    })
+    .transform(Number)
     .pipe(number);
+}
+
+/** Refuses a list that is too long without first finding fault with millions of its items. */
+export function listOf<Item extends z.ZodType>(item: Item, least: number, most: number) {
+  return z.preprocess(
+    (value) => (Array.isArray(value) && value.length > most ? value.slice(0, most + 1) : value),
+    z.array(item).min(least).max(most),
+  );
 }
 
 /** Says what the engine refused in the caller's own terms. */

@@ -2,17 +2,20 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { EmberpoolError } from '../../core/errors.js';
 import { VarInput, VarOutput } from '../../core/generated/replaced/computation.js';
-import { valueAtRiskSchema, type ValueAtRiskResult } from '../../core/reports/value-at-risk.js';
+import type { JobView } from '../../core/jobs/view.js';
+import { simulationLimits } from '../../core/limits/simulations.js';
+import type { ValueAtRiskResult } from '../../core/reports/value-at-risk.js';
 import { parseSpec } from '../../core/resources/parse.js';
 import type { Jobs } from '../jobs/jobs.js';
-import { computeForHttp, type Work } from './calls.js';
+import { computeForHttp, isBadInput, type Work } from './calls.js';
+import { listOf } from './fields.js';
 
 export const PROTOBUF = 'application/x-protobuf';
 
 export const varInputSchema = z.object({
-  returns: valueAtRiskSchema.shape.returns
-    .unwrap()
-    .describe('Past daily returns, as fractions: 0.01 is 1%.'),
+  returns: listOf(z.number(), 2, simulationLimits.returns).describe(
+    'Past daily returns, as fractions: 0.01 is 1%.',
+  ),
 });
 
 export const varOutputSchema = z.object({
@@ -31,6 +34,11 @@ function decodeVarInput(bytes: Buffer): VarInput {
 
 function asksForJson({ headers }: FastifyRequest): boolean {
   return /application\/json(?!\s*;\s*q=0(\.0*)?\s*(,|$))/i.test(headers.accept ?? '');
+}
+
+/** A table that is missing is NOT_FOUND too, but no fault of the caller's. */
+function isBadPortfolio(job: JobView): boolean {
+  return job.code === 'NOT_FOUND' ? job.error!.startsWith('portfolio ') : isBadInput(job);
 }
 
 export function addValueAtRisk(app: FastifyInstance, jobs: Jobs): void {
@@ -56,11 +64,7 @@ export function addValueAtRisk(app: FastifyInstance, jobs: Jobs): void {
   app.post('/runSimulation', { config: { api: 'runSimulation' } }, ({ body }, reply) => {
     const isProtobuf = Buffer.isBuffer(body);
     const valueAtRisk = parseSpec(varInputSchema, isProtobuf ? decodeVarInput(body) : body);
-    return answer(
-      reply,
-      { spec: { valueAtRisk }, callersFaults: ['INVALID_ARGUMENT'] },
-      isProtobuf,
-    );
+    return answer(reply, { spec: { valueAtRisk } }, isProtobuf);
   });
 
   for (const prefix of ['', '/v1']) {
@@ -69,10 +73,7 @@ export function addValueAtRisk(app: FastifyInstance, jobs: Jobs): void {
       { config: { api: 'calculateVaR' } },
       (request, reply) => {
         const valueAtRisk = { source: 'warehouse', portfolioId: request.params.portfolioId };
-        const work: Work = {
-          spec: { valueAtRisk },
-          callersFaults: ['NOT_FOUND', 'INVALID_ARGUMENT'],
-        };
+        const work = { spec: { valueAtRisk }, isCallersFault: isBadPortfolio };
         return answer(reply, work, !asksForJson(request));
       },
     );

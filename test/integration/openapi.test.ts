@@ -1,0 +1,51 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { expect } from 'chai';
+import { pino } from 'pino';
+import { Store } from '../../dist/core/store/store.js';
+import { startGateway } from '../../dist/gateway/gateway.js';
+import { INTERNAL_PREFIX } from '../../dist/gateway/openapi/document.js';
+import { startRedis } from '../support/redis.js';
+
+describe('/openapi.json', () => {
+  const routes = [];
+  let redis, store, gateway, operations;
+
+  const collectRoutes = ({ fastify }) =>
+    fastify.addHook('onRoute', ({ method, url, config = {} }) => {
+      if (method === 'HEAD' || url.startsWith(INTERNAL_PREFIX)) return;
+      routes.push({ ...config, name: `${method} ${url.replace(/:(\w+)/g, '{$1}')}` });
+    });
+
+  before(async () => {
+    const log = pino({ level: 'silent' });
+    redis = await startRedis();
+    store = await Store.connect(redis.url, log);
+    subscribe('fastify.initialization', collectRoutes);
+    gateway = await startGateway({ store, log, grpcPort: 0, httpPort: 0, killPod() {} });
+    unsubscribe('fastify.initialization', collectRoutes);
+    const answer = await fetch(`http://127.0.0.1:${gateway.httpPort}/openapi.json`);
+    operations = new Map(
+      Object.entries((await answer.json()).paths).flatMap(([path, methods]) =>
+        Object.entries(methods).map(([method, each]) => [`${method.toUpperCase()} ${path}`, each]),
+      ),
+    );
+  });
+
+  after(async () => {
+    await gateway?.stop();
+    store?.close();
+    await redis?.stop();
+  });
+
+  it('describes every route, and no other', () => {
+    expect([...operations.keys()]).to.have.members(routes.map(({ name }) => name));
+  });
+
+  it('says of each route who may call it', () => {
+    for (const route of routes) {
+      const { security, description = '' } = operations.get(route.name);
+      expect(security?.length === 0, route.name).to.equal(route.public ?? false);
+      expect(/--keyless-apis ([\w-]+)/.exec(description)?.[1], route.name).to.equal(route.api);
+    }
+  });
+});
