@@ -5,7 +5,7 @@ const cents = new Intl.NumberFormat('en', { maximumFractionDigits: 2 });
 /** Three significant digits, at any size. */
 export function rounded(value: number): string {
   const size = Math.abs(value);
-  if (size !== 0 && (size < 1e-3 || size >= 1e15)) return value.toExponential(1);
+  if (size !== 0 && (size < 1e-4 || size >= 1e15)) return value.toExponential(1);
   return (size < 1e4 ? three : short).format(value);
 }
 
@@ -21,6 +21,11 @@ export function duration(ms: number): string {
 
 export function counted(count: number, one: string, many = `${one}s`): string {
   return `${amount(count)} ${count === 1 ? one : many}`;
+}
+
+/** The part of a pod's name that tells it from its neighbours. */
+export function withoutPool(pod: string, pool: string): string {
+  return pod.replace(`${pool}-`, '');
 }
 
 export function timeOfDay(iso: string): string {

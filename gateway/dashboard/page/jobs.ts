@@ -137,7 +137,7 @@ export class JobsPanel {
     show(
       find('#job-facts'),
       h('header', {}, h('h3', {}, job.kind), phaseOf(job), !isFinished(job) && cancel),
-      h('p', { class: 'hint' }, h('code', {}, job.id), ` · seed ${job.seed}${failures}`),
+      h('p', { class: 'hint' }, h('code', {}, job.id), h('br'), `seed ${job.seed}${failures}`),
       !isFinished(job) && progressOf(job),
       job.message && h('p', { class: 'hint' }, job.message),
       job.error !== null && h('p', { class: 'problem' }, job.error),

@@ -37,7 +37,7 @@ const COLUMNS: Column<StageLatency>[] = [
   },
   { title: 'p50', class: 'number', cell: ({ p50Ms }) => duration(p50Ms) },
   { title: 'p99', class: 'number', cell: ({ p99Ms }) => duration(p99Ms) },
-  { title: 'Count', class: 'number quiet', cell: ({ count }) => rounded(count) },
+  { title: 'Count', class: 'number quiet extra', cell: ({ count }) => rounded(count) },
 ];
 
 export function showLatency(latency: StageLatency[]): void {

@@ -42,13 +42,13 @@ async function refresh(): Promise<void> {
   try {
     // In turn, so that a missing key is refused once and a key's request rate is spared.
     const overview = await get<Overview>('dashboard/overview');
+    find('main').hidden = false;
     trial.update(overview);
     showLatency(overview.latency);
     showPools((await get<{ pools: PoolView[] }>('v1/pools')).pools);
     streams.update(await get<StreamList>('v1/streams'));
     await jobs.refresh();
     showConnection('succeeded', `Live · ${counted(overview.gateways, 'gateway')}`);
-    find('main').hidden = false;
   } catch (error) {
     if (error instanceof ApiError && error.status === 401) return askForKey();
     const outage = `Not up to date: ${messageOf(error)}. Trying again every second.`;

@@ -1,6 +1,6 @@
 import type { PodView, PoolView } from '../../../core/status.js';
 import { empty, find, h, show } from './dom.js';
-import { counted } from './format.js';
+import { counted, withoutPool } from './format.js';
 
 const SHOWN_POOLS = 50;
 const SHOWN_PODS = 48;
@@ -18,7 +18,7 @@ function podChip({ name, address, slots, claimed, state }: PodView, pool: string
     'li',
     { 'data-key': name, class: `pod ${state}`, title: about, 'aria-label': about },
     h('span', { class: 'slots' }, ...drawn),
-    h('code', {}, name.replace(`${pool}-`, '')),
+    h('code', {}, withoutPool(name, pool)),
     state === 'leaving' && 'leaving',
   );
 }

@@ -52,6 +52,7 @@ class Trend {
     show(this.heading, figure(label, newest === undefined ? '–' : this.format(newest)));
     const about = `${label} over ${SPAN_SECONDS} seconds. Recoveries marked: ${marks.length}`;
     this.host.ariaLabel = about;
+    this.host.classList.toggle('blank', newest === undefined);
     this.marks = marks;
     this.plot.set(
       seconds,
@@ -75,6 +76,7 @@ export class Scope {
   private newest: ChannelReading[] = [];
   private moments: Moment[] = [];
   private recoveries: number[] = [];
+  private topDb = -Infinity;
   private frame = 0;
 
   constructor(
@@ -100,12 +102,7 @@ export class Scope {
       padding: [8, 22, 0, 0],
       axes: [xAxis((hz) => `${rounded(hz)} Hz`), axis((db) => `${db} dB`, { size: 52, space: 40 })],
       scales: {
-        y: {
-          range(_plot, _least, most) {
-            const top = 10 * Math.ceil(most / 10 + 0.5);
-            return [top - RANGE_DB, top];
-          },
-        },
+        y: { range: (_plot, _least, peak) => this.rangeFor(peak) },
       },
       hooks: { drawClear: [(plot) => this.shadeBand(plot)] },
     });
@@ -175,6 +172,13 @@ export class Scope {
     this.frequency.draw('Dominant frequency', seconds, frequencies, this.recoveries);
     this.power.draw(band ? `Band power, ${band}` : 'Band power', seconds, powers, this.recoveries);
     this.latency.draw(this.latencyLabel, seconds, latencies, this.recoveries);
+  }
+
+  /** Moves only once the peak has left it, so that the plot stands still. */
+  private rangeFor(peakDb: number): [number, number] {
+    const headroom = this.topDb - peakDb;
+    if (headroom < 5 || headroom > 25) this.topDb = 10 * Math.ceil(peakDb / 10 + 0.8);
+    return [this.topDb - RANGE_DB, this.topDb];
   }
 
   private shadeBand(plot: uPlot): void {

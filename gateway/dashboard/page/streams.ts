@@ -73,7 +73,7 @@ export class StreamsPanel {
       this.scope.describe(`${counted(stream.results, 'result')} · ${recoveries}`);
       this.scope.setBands(bands);
       this.scope.add(channels, stream.latencyMs);
-      show(this.status, `Live from ${stream.pod ?? 'no pod yet'}, owned by ${stream.owner}.`);
+      show(this.status, `Live · owner ${stream.owner} · ${stream.pod ?? 'waiting for a pod'}`);
     } catch (error) {
       if (this.watched !== watched) return;
       const listed = this.list.streams.some((each) => keyOf(each) === watched.key);

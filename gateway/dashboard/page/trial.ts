@@ -3,7 +3,7 @@ import { dashboardLimits } from '../../../core/limits/dashboard.js';
 import type { Overview, TrialEvent } from '../messages.js';
 import { jsonLines, post, request } from './api.js';
 import { find, h, show, type Child } from './dom.js';
-import { counted, duration } from './format.js';
+import { counted, duration, withoutPool } from './format.js';
 import { Scope } from './scope.js';
 
 const STORY_LINES = 6;
@@ -19,6 +19,7 @@ interface Run {
 }
 
 const code = (text: string) => h('code', {}, text);
+const podName = ({ pool }: Run, pod: string) => code(withoutPool(pod, pool.split('/')[1]!));
 
 /** The "try it" panel. */
 export class TrialPanel {
@@ -59,7 +60,7 @@ export class TrialPanel {
     if (!this.run) return;
     this.run.stop.abort();
     this.run = undefined;
-    this.tell('Stopped.');
+    this.tell('Stopped');
     this.showControls();
   }
 
@@ -117,7 +118,7 @@ export class TrialPanel {
       if (this.run !== run) return;
       this.problem.textContent = `${file?.name ?? 'The test signal'}: ${messageOf(error)}`;
       if (run.results === 0) this.scope.reset('Nothing was streamed.');
-      if (/ --[a-z]/.test(messageOf(error))) find<HTMLDetailsElement>('#options').open = true;
+      if (/\B--[a-z]/.test(messageOf(error))) find<HTMLDetailsElement>('#options').open = true;
     }
     if (this.run === run) this.run = undefined;
     this.showControls();
@@ -151,8 +152,8 @@ export class TrialPanel {
       run.pool = event.pool;
       run.pod = event.pod;
       this.scope.setBands(event.bands);
-      for (const note of event.notes) this.tell(`Note: ${note}.`);
-      this.tell('Opened on ', code(event.pod), ` in ${duration(event.openMs)}.`);
+      for (const note of event.notes) this.tell(`Note: ${note}`);
+      this.tell(`Opened in ${duration(event.openMs)} on `, podName(run, event.pod));
     } else if (event.type === 'answered') {
       run.results += event.sequences.length;
       run.lastSequence = event.sequences.at(-1) ?? run.lastSequence;
@@ -164,11 +165,10 @@ export class TrialPanel {
       this.tell(
         h('b', {}, `Recovered in ${duration(event.pauseMs)}`),
         ' on ',
-        code(event.pod),
-        '.',
+        podName(run, event.pod),
       );
     } else if (event.type === 'ended') {
-      this.tell(`Ended: ${event.reason}.`);
+      this.tell(`Ended: ${event.reason}`);
     }
     const recoveries = counted(run.recoveries, 'recovery', 'recoveries');
     const lost = run.lastSequence - run.results;
@@ -182,7 +182,7 @@ export class TrialPanel {
     if (!run || !pod) return;
     run.pod = undefined;
     this.showControls();
-    this.tell('Killing ', code(pod), '.');
+    this.tell('Killing ', podName(run, pod));
     await post('dashboard/kill', { pool: run.pool, pod }).catch((error: unknown) => {
       this.problem.textContent = `The pod was not killed: ${messageOf(error)}`;
       run.pod ??= pod;
