@@ -27,7 +27,7 @@ const GATEWAY_WAIT_MS = 3000;
  */
 export class Peeks {
   private readonly relay: RelayStore<Question | Answer>;
-  private readonly answers = new EventEmitter();
+  private readonly answers = new EventEmitter().setMaxListeners(0);
   private readonly looks = new Map<OpenStream, Promise<ChannelReading[]>>();
   private readonly watchers = new Map<string, number>();
 

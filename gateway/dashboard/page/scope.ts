@@ -38,7 +38,7 @@ class Trend {
     this.plot = new Plot(this.host, {
       series: [{}, line('ink', { width: 1.5 })],
       padding: [6, 2, 6, 0],
-      axes: [{ show: false }, axis(rounded, { size: 40, space: 24, gap: 3 })],
+      axes: [{ show: false }, axis(rounded, { size: 48, space: 24, gap: 3 })],
       scales: {
         x: { range: (_plot, first, last) => [first, Math.max(last, first + SPAN_SECONDS)] },
         y: { range: (_plot, _least, most) => [0, most * 1.3 || 1] },

@@ -7,6 +7,7 @@ import { counted, duration, withoutPool } from './format.js';
 import { Scope } from './scope.js';
 
 const STORY_LINES = 6;
+const INVITATION = 'Press “Stream a test signal”, and its spectrum appears here.';
 
 interface Run {
   stop: AbortController;
@@ -35,7 +36,7 @@ export class TrialPanel {
   private canKill = false;
 
   constructor() {
-    this.scope.reset('Press “Stream a test signal”, and its spectrum appears here.');
+    this.scope.reset(INVITATION);
     this.playButton.addEventListener('click', () => {
       if (this.run) this.stop();
       else void this.play();
@@ -58,6 +59,7 @@ export class TrialPanel {
 
   stop(): void {
     if (!this.run) return;
+    if (this.run.results === 0) this.scope.reset(INVITATION);
     this.run.stop.abort();
     this.run = undefined;
     this.tell('Stopped');
