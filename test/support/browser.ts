@@ -30,7 +30,7 @@ export async function visit(browser: Browser, url: string, options: BrowserConte
     urls,
     button: (name: string) => page.getByRole('button', { name, exact: true }),
     /** Waits until something that matches the selector shows the text, and gives all of its text. */
-    async sees(selector: string, text: string | RegExp): Promise<string> {
+    sees: async (selector: string, text: string | RegExp): Promise<string> => {
       const found = page.locator(selector, { hasText: text }).first();
       await found.waitFor();
       return found.innerText();
