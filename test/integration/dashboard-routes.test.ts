@@ -44,7 +44,7 @@ describe("the dashboard's routes", () => {
   const device = (key, gateway) =>
     openCall(gateway.grpcAddress, {}, { metadata: { 'x-api-key': key } });
 
-  async function play(key, { file = undefined, query = '', gateway = site.dev } = {}) {
+  async function play(key, { file, query = '', gateway = site.dev } = {}) {
     const leave = new AbortController();
     const headers = file === undefined ? {} : { 'content-type': 'application/octet-stream' };
     const init = { method: 'POST', headers, body: file, signal: leave.signal };
@@ -139,7 +139,7 @@ describe("the dashboard's routes", () => {
     ['a file over the limit', { file: Buffer.alloc(dashboardLimits.fileBytes + 1) }, 413, /large/],
     ['a bad option', { file: 'x\n1\n', query: 'delimiter=colon' }, 400, /^delimiter: /],
     ['an unknown processor', { query: 'processor=nope' }, 404, /default\/nope/],
-  ]) {
+  ] as const) {
     it(`refuses ${what}`, async () => {
       const refusal = await play('b', request);
       expect(refusal.status).to.equal(status);
