@@ -45,6 +45,8 @@ export interface JobState {
   /** Of the current round: how many there are, and how many have finished. */
   shards: number;
   done: number;
+  /** Its ReportJob is gone, and it is about to go too. */
+  discarded?: boolean;
 }
 
 /** Rows that were too large for the job's record. */

@@ -2,10 +2,6 @@
 export class Turns {
   private readonly last = new Map<string, Promise<unknown>>();
 
-  isBusy(key: string): boolean {
-    return this.last.has(key);
-  }
-
   take<Value>(key: string, work: () => Promise<Value>): Promise<Value> {
     const turn = Promise.resolve(this.last.get(key)).then(work);
     const over: Promise<unknown> = turn

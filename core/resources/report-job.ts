@@ -11,7 +11,7 @@ const kindFields = Object.fromEntries(
 ) as { [Name in KindName]: z.ZodOptional<(typeof reportKinds)[Name]['schema']> };
 
 /** The fields that say what is computed. The others only say how, and may change as it runs. */
-export const FIXED_FIELDS = ['pool', 'seed', 'callback', ...KIND_NAMES] as const;
+const FIXED_FIELDS = ['pool', 'seed', 'callback', ...KIND_NAMES] as const;
 
 export const reportJobSchema = withRules(
   z.strictObject({

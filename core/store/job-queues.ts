@@ -80,6 +80,7 @@ export class Queues {
   }
 
   async clearTasks(pool: string): Promise<void> {
+    this.forget(tasksOf(pool));
     await command(deleteKeys(this.redis, `${prefix}:${tasksOf(pool)}:`));
   }
 
@@ -129,6 +130,14 @@ export class Queues {
     this.patient?.disconnect();
   }
 
+  private forget(name: string): void {
+    this.queues
+      .get(name)
+      ?.close()
+      .catch(() => undefined);
+    this.queues.delete(name);
+  }
+
   private queue(name: string): Queue {
     const known = this.queues.get(name);
     if (known) return known;
@@ -170,8 +179,11 @@ export class Queues {
       set concurrency(count) {
         worker.concurrency = count;
       },
-      // Closing waits for Redis, which may be away.
-      close: () => Promise.race([worker.close(), delay(CLOSE_MS, undefined, { ref: false })]),
+      close: async () => {
+        // Closing waits for Redis, which may be away.
+        await Promise.race([worker.close(), delay(CLOSE_MS, undefined, { ref: false })]);
+        this.forget(name);
+      },
     };
   }
 }

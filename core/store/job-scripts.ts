@@ -55,7 +55,8 @@ local function save()
   if phaseBefore then count(phaseBefore .. ' ' .. job.pool, -1) end
   if not job.finishedAt then count(job.phase .. ' ' .. job.pool, 1) end
   if job.resource and phaseBefore then
-    redis.call('PUBLISH', '${channels.operator}', cjson.encode({type = 'job', resource = job.resource}))
+    local notice = {type = 'job', resource = job.resource, id = ID}
+    redis.call('PUBLISH', '${channels.operator}', cjson.encode(notice))
   end
 end
 
@@ -180,7 +181,8 @@ local id = redis.call('HGET', RESOURCES, resource)
 if not id or id == spared then return end
 redis.call('HDEL', RESOURCES, resource)
 if not load(id) then return end
-if not job.finishedAt then finish('Failed', cancelled) end
+job.discarded = true
+if job.finishedAt then save() else finish('Failed', cancelled) end
 redis.call('ZADD', EXPIRIES, now, ID)`);
 
 /** Gives the job, how long the task has waited, and what its step needs. */

@@ -28,7 +28,7 @@ interface Notices {
   /** For the operator: the pool's claims changed, or one of its pods became suspect. */
   demand: [{ pool: string }];
   /** For the operator: the job of this ReportJob changed its phase. */
-  job: [{ resource: string }];
+  job: [{ resource: string; id: string }];
   /** For gateways: any change to any job. */
   'job-changed': [id: string, phase: Phase];
   /** For gateways: what another program published, unchecked. */

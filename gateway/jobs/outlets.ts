@@ -76,6 +76,8 @@ export function parseOutlets(path: string, content: Buffer): z.output<typeof out
   const document = parseDocument(decodeText(content));
   const [syntax] = document.errors;
   if (syntax) throw refuse(`line ${syntax.linePos?.[0].line} is not valid YAML (${syntax.code})`);
+  // As when an editor is midway through saving it.
+  if (!document.contents) throw refuse('it is empty; write {} to declare nothing');
   try {
     return parseSpec(outletsSchema, document.toJS());
   } catch (error) {

@@ -1,6 +1,7 @@
 import { Turns } from '../../core/jobs/turns.js';
 import type { Phase } from '../../core/jobs/view.js';
 import { jobLimits } from '../../core/limits/jobs.js';
+import { poolNameOf } from '../../core/resources/stream-processor.js';
 import type { Consumer } from '../../core/store/job-queues.js';
 import { jobOfTask } from '../../core/store/job-task-store.js';
 import type { PoolRecord } from '../../core/store/records.js';
@@ -33,7 +34,11 @@ export class Runner {
   constructor(private readonly context: JobContext) {
     const { catalogue, slots, store } = context;
     catalogue.on('refreshed', () => this.followCatalogue());
-    slots.on('news', (pool, { next }) => this.lanes.get(pool)?.pods.follow(next));
+    slots.on('news', (pool, { next }) => {
+      // Such a pool may be published a moment before its StreamProcessor, and its pods must stay small.
+      const mayServeStreams = pool.includes(`/${poolNameOf('')}`);
+      this.lanes.get(pool)?.pods.follow(mayServeStreams ? [] : next);
+    });
     store.on('job-changed', (id, phase) => this.followJob(id, phase));
     this.followCatalogue();
   }

@@ -148,14 +148,13 @@ export class TaskRun {
 
   /** A job waits for a slot for as long as it takes, and says why after each `claimTimeout`. */
   private async claim(prefer?: string): Promise<Claim> {
-    const { slots, store } = this.context;
+    const { slots } = this.context;
     const span = startSpan('job.claim', this.span);
     try {
       return await slots.claim(this.pool, { prefer }, this.signal);
     } catch (error) {
       if (this.signal.aborted) throw error;
-      await store.tasks.note(this.id, toEmberpoolError(error).message).catch(() => undefined);
-      throw new Interrupted(RETRY_MS);
+      throw await this.holdUp(toEmberpoolError(error).message);
     } finally {
       span.end();
     }
@@ -186,8 +185,18 @@ export class TaskRun {
 
     const { failed, activity } = outcome.answer;
     this.observe(activity);
-    if (failed) throw new EmberpoolError(failed.code as ErrorCode, failed.message);
-    return outcome.answer;
+    if (!failed) return outcome.answer;
+    // A pod that a rollout has yet to replace may not know a source or table that was just declared.
+    const isUndeclared = failed.code === 'NOT_FOUND' || failed.code === 'PERMISSION_DENIED';
+    if (pod.standing === 'outdated' && isUndeclared && !activity?.spans.length) {
+      throw await this.holdUp(`waiting for the pool's new pods, as ${failed.message}`);
+    }
+    throw new EmberpoolError(failed.code as ErrorCode, failed.message);
+  }
+
+  private async holdUp(why: string): Promise<Interrupted> {
+    await this.context.store.tasks.note(this.id, why).catch(() => undefined);
+    return new Interrupted(RETRY_MS);
   }
 
   private lossOf(pod: PodRecord, { reason, crashed }: { reason: string; crashed: boolean }): Error {

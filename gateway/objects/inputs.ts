@@ -6,20 +6,27 @@ import { kindNamed, kindOf } from '../../core/reports/kinds.js';
 import { FieldError, parseSpec } from '../../core/resources/parse.js';
 import type { ReportJobSpec } from '../../core/resources/report-job.js';
 import { ByteReader } from '../../core/tables/byte-reader.js';
+import type { Column } from '../../core/tables/columns.js';
 import { refusal } from '../../core/tables/options.js';
+import type { Row } from '../../core/tables/rows.js';
 import { Table } from '../../core/tables/table.js';
 import { decodeText } from '../../core/text.js';
 import type { Outlets } from '../jobs/outlets.js';
 import { Bucket, RESULTS_FOLDER } from './bucket.js';
 
-/** A list is a table's last column, and a matrix its last columns: dates or names may come first. */
+/** A list is one row or one column, and a matrix a square. A column of dates or names may come first. */
 async function readTable(bytes: Buffer, shape: 'list' | 'matrix'): Promise<unknown> {
   const table = await Table.open(new ByteReader(Readable.from([bytes])), {});
-  const rows = [];
+  const rows: Row[] = [];
   for await (const batch of table.rows()) for (const row of batch) rows.push(row);
   const leftOut = table.notes.find((note) => note.includes('left out'));
   if (leftOut) throw refusal(leftOut);
-  const columns = table.columns.slice(shape === 'list' ? -1 : -rows.length);
+  const isColumn = shape === 'list' && rows.length > 1;
+  const holdsNumbers = (column: Column) => !Number.isNaN(table.number(rows[0]!, column));
+  if (isColumn && table.columns.slice(0, -1).some(holdsNumbers)) {
+    throw refusal('give one column of numbers, which may follow a column of dates');
+  }
+  const columns = table.columns.slice(shape === 'matrix' ? -rows.length : isColumn ? -1 : 0);
   const numbers = rows.map((row) =>
     columns.map((column) => {
       const value = table.number(row, column);

@@ -6,7 +6,6 @@ import { Turns } from '../../core/jobs/turns.js';
 import { kindOf } from '../../core/reports/kinds.js';
 import { FieldError, parseSpec } from '../../core/resources/parse.js';
 import {
-  FIXED_FIELDS,
   reportJobSchema,
   type ReportJobSpec,
   type ReportJobStatus,
@@ -29,16 +28,9 @@ function toKey(resource: string): Key {
   return { namespace, name };
 }
 
-/**
- * The same for every operator, so that a restart submits nothing twice. The API server refuses
- * changes to these fields. Under `dev`, where a file can change them, that makes a new job.
- */
-function jobIdOf({ uid, generation, spec }: Resource, status?: ReportJobStatus): string {
-  if (status?.jobId && status.observedGeneration === generation) return status.jobId;
-  const fields = FIXED_FIELDS.map(
-    (field) => (spec as Record<string, unknown> | undefined)?.[field],
-  );
-  return `rj-${digest(uid, fields)}`;
+/** The same for every operator, so that a restart submits nothing twice. */
+function jobIdOf({ uid }: Resource): string {
+  return `rj-${digest(uid)}`;
 }
 
 /** Submits each ReportJob, mirrors its job into its status, and cancels it when it is deleted. */
@@ -48,11 +40,10 @@ export class JobReconciler implements Reconciler {
   private readonly passes = new Turns();
 
   constructor(private readonly context: OperatorContext) {
-    context.store.on('job', ({ resource }) => {
+    context.store.on('job', ({ resource: name, id }) => {
+      const resource = context.runtime.get('ReportJob', toKey(name));
       // If this fails, the next pass from the work queue does the same.
-      if (this.written.has(resource) || this.passes.isBusy(resource)) {
-        this.reconcile(toKey(resource)).catch(() => undefined);
-      }
+      if (resource && jobIdOf(resource) === id) this.reconcile(resource).catch(() => undefined);
     });
   }
 
@@ -76,22 +67,22 @@ export class JobReconciler implements Reconciler {
     const last = this.written.get(keyOf(key));
     const stored = resource.status as ReportJobStatus | undefined;
     const before = last?.uid === resource.uid ? last.status : stored?.phase ? stored : undefined;
-    const jobId = jobIdOf(resource, before);
-    const known = before?.jobId === jobId ? before : undefined;
 
-    const standing =
-      known && isFinished(known) ? known : await this.advance(resource, jobId, known);
-    await this.write(resource, statusOf(standing, resource.generation, known), before);
+    const standing = before && isFinished(before) ? before : await this.advance(resource, before);
+    await this.write(resource, statusOf(standing, resource.generation, before), before);
     if (isFinished(standing)) return this.expire(resource, standing);
     return { next: 'revisit', afterMs: standing.phase === 'Suspended' ? RESYNC_MS : PROGRESS_MS };
   }
 
-  private async advance(resource: Resource, jobId: string, known?: Standing): Promise<Standing> {
+  private async advance(resource: Resource, known?: Standing): Promise<Standing> {
+    const jobId = jobIdOf(resource);
     const waiting = (reason: string, message: string): Standing => {
       return { phase: 'Pending', progress: 0, ...known, jobId, reason, message };
     };
     try {
       const job = await this.context.store.jobs.get(jobId);
+      // Under `dev`, a resource that is made again has the uid that it had.
+      if (job?.state.discarded) return waiting('Replacing', 'its earlier job is being removed');
       if (job) return standingOf(viewOf(await this.configure(resource, job)));
       return standingOf(viewOf(await this.submit(resource, jobId, known?.seed)));
     } catch (error) {

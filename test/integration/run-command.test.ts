@@ -1,0 +1,89 @@
+import { expect } from 'chai';
+import { startDev } from '../support/dev.js';
+import { endless, jobsAt, NO_STREAM_PODS, settingsFile } from '../support/jobs.js';
+import { startProgram } from '../support/program.js';
+import { until } from '../support/until.js';
+
+const HISTORY =
+  'Date,A,B\n2025-01-01,100,50\n2025-01-02,110,45\n2025-01-03,99,54\n2025-01-06,99,27\n';
+
+describe('emberpool run', () => {
+  let dev;
+
+  function run(input, ...args) {
+    const program = startProgram(process.execPath, [
+      'dist/cli/main.js',
+      'run',
+      '--url',
+      dev.httpUrl,
+      ...args,
+    ]);
+    program.child.stdin.end(input);
+    return program;
+  }
+
+  before(async () => {
+    dev = await startDev({
+      resources: [NO_STREAM_PODS, { kind: 'ProcessorPool', spec: { warm: 1 } }],
+    });
+  });
+
+  after(() => dev?.stop());
+
+  for (const name of ['value-at-risk', 'portfolio-risk']) {
+    it(`shows the result of the example ${name}`, async () => {
+      const { code, stdout } = await run('', '-f', `examples/jobs/${name}.yaml`).ended;
+      expect(code).to.equal(0);
+      expect(stdout)
+        .to.match(/^value at risk +-[\d,]+$/m)
+        .and.include('^ value at risk');
+    });
+  }
+
+  it("fits one column's returns, and keeps the rest of the file's spec", async () => {
+    const file = settingsFile({ valueAtRisk: { returns: [0, 0], horizonDays: 2 } });
+    const { stdout } = await run(
+      HISTORY,
+      '-f',
+      file.path,
+      '--prices',
+      '-',
+      '--column',
+      'A',
+      '--json',
+    ).ended;
+    file.remove();
+    const { result } = JSON.parse(stdout);
+    expect(result).to.include({ observations: 3, horizonDays: 2 });
+    expect(result.volatility).to.be.closeTo(Math.sqrt(0.02 / 3), 1e-12);
+  });
+
+  it('makes a portfolio of several columns', async () => {
+    const job = JSON.parse((await run(HISTORY, '--prices', '-', '--json').ended).stdout);
+    expect([job.kind, job.result.initialValue]).to.deep.equal(['portfolioRisk', 126]);
+  });
+
+  for (const { input, flag, cause } of [
+    { input: HISTORY.replace('110', '-3'), flag: '--prices', cause: /line 3: .*-3/ },
+    { input: 'seed: 1\nvalueAtRisk:\n  retruns: [1]', flag: '-f', cause: /:3: .*"returns"/ },
+    { input: 'kind: ProcessorPool', flag: '-f', cause: /holds no ReportJob/ },
+    { input: 'valueAtRisk: {returns: [900, 900]}', flag: '-f', cause: /failed: .*overflowed/ },
+  ]) {
+    it(`ends with an error that matches ${cause.source}`, async () => {
+      const { code, stdout, stderr } = await run(input, flag, '-').ended;
+      expect([code, stdout]).to.deep.equal([1, '']);
+      expect(stderr).to.match(cause);
+    });
+  }
+
+  it('cancels its job when it is interrupted', async () => {
+    const jobs = jobsAt(dev);
+    const { child, ended } = run(JSON.stringify(endless()), '-f', '-');
+    const { id } = await until(async () =>
+      (await jobs.call('GET', '/v1/jobs')).body.jobs.find((job) => job.phase === 'Running'),
+    );
+    child.kill('SIGINT');
+    expect((await ended).code).to.equal(130);
+    expect((await jobs.get(id)).reason).to.equal('Cancelled');
+  });
+});
