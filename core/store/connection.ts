@@ -106,8 +106,10 @@ function openCluster(hosts: Host[], options: RedisOptions): Cluster {
     // A cluster client has its own ways of sending a command again.
     ...(!patient && { retryDelayOnFailover: 0, retryDelayOnClusterDown: 0 }),
   });
-  // It also stays ready while a node restarts, though that node may come back empty.
   cluster.on('+node', (node: Redis) => {
+    // Left until its first command, connecting would fail the commands that follow.
+    node.connect().catch(() => undefined);
+    // The cluster stays ready while a node restarts, though that node may come back empty.
     let lives = 0;
     node.on('ready', () => ++lives > 1 && cluster.status === 'ready' && cluster.emit('ready'));
   });

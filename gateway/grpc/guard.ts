@@ -29,7 +29,15 @@ export function callerOf(call: { metadata: Metadata }): Caller {
   return caller;
 }
 
-/** Checks the key before any message is read. */
+/** Escaped for a header, this many characters stay within the 8 KiB that clients take. */
+const DETAILS_LENGTH = 800;
+
+/** Messages quote users' text, and half of a surrogate pair makes grpc-js throw uncaught. */
+function sendable(details: string): string {
+  return Buffer.from(details.slice(0, DETAILS_LENGTH)).toString();
+}
+
+/** Checks the key before any message is read, and makes every status safe to send. */
 export function guard({ gate, metrics }: GatewayContext): ServerInterceptor {
   return ({ path }, call) => {
     if (PUBLIC_SERVICES.some((prefix) => path.startsWith(prefix))) {
@@ -46,7 +54,9 @@ export function guard({ gate, metrics }: GatewayContext): ServerInterceptor {
       }
       next(metadata);
     });
-    const responder = new ResponderBuilder().withStart((next) => next(listener.build()));
+    const responder = new ResponderBuilder()
+      .withStart((next) => next(listener.build()))
+      .withSendStatus((status, next) => next({ ...status, details: sendable(status.details) }));
     return new ServerInterceptingCall(call, responder.build());
   };
 }

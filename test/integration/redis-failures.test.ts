@@ -91,7 +91,7 @@ describe('streams whose Redis fails', () => {
     ['behind', 20],
     ['empty', 0],
   ]) {
-    async function exchangeAndLose(calls, meanwhile = () => undefined) {
+    async function exchangeAndLose(calls, meanwhile) {
       await calls.exchange(1, 20);
       if (how === 'behind') await stopPersisting(site.redis);
       await calls.exchange(21, 40);

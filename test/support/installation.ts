@@ -38,7 +38,11 @@ export async function startGatewayProcess(redisUrl, { args = [], env = {} } = {}
   const killAtExit = () => child.kill('SIGKILL');
   process.once('exit', killAtExit);
   const exited = once(child, 'exit').finally(() => process.off('exit', killAtExit));
-  const serving = await until(() => logs.find((line) => line.msg === 'serving'), 'the gateway');
+  const serving = await until(
+    () => logs.find((line) => line.msg === 'serving'),
+    'the gateway',
+    120_000,
+  );
   return {
     grpcAddress: serving.grpc,
     httpUrl: serving.http,
@@ -62,8 +66,10 @@ export async function startInstallation({ redis: given, args = [], ...devOptions
     redis,
     dev,
     async addGateway(options = {}, redisUrl = redis.url) {
-      gateways.push(await startGatewayProcess(redisUrl, options));
-      return gateways.at(-1);
+      const gateway = await startGatewayProcess(redisUrl, options);
+      gateways.push(gateway);
+      await until(async () => (await fetch(`${gateway.httpUrl}/readyz`)).ok, 'a ready gateway');
+      return gateway;
     },
     /** Of `dev`, and of every gateway that was ever added. */
     logs: () => [dev, ...gateways].flatMap(({ logs }) => logs),
