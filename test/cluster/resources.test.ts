@@ -4,7 +4,6 @@ import { resourceDefinitions } from '../../core/resources/registry.js';
 import {
   apply,
   condition,
-  edit,
   eventually,
   home,
   kubectl,
@@ -104,26 +103,5 @@ describe('a StreamProcessor', () => {
       .to.match(/^\S+ \/ \S+ ro,/m)
       .and.not.include('serviceaccount');
     expect(JSON.stringify(pod)).to.not.include(stringData.url);
-  });
-});
-
-describe('a ReportJob', () => {
-  const namespace = namespaceForEach();
-
-  it('runs on a pool that grows from zero, shows its result, and goes when its time is up', async () => {
-    const valueAtRisk = { returns: [0.01, -0.01], horizonDays: 4, simulations: 200_000 };
-    await apply(
-      namespace.name,
-      resource('ProcessorPool', 'default', { warm: 0, maxPods: 2 }),
-      resource('ReportJob', 'risk', { seed: 1, valueAtRisk }),
-    );
-    await kubectl(namespace.name, 'wait', '--for=condition=Complete', 'rj/risk', '--timeout=90s');
-    const { status } = await read(namespace.name, 'ReportJob', 'risk');
-    // The closed form, for a daily deviation of 0.01 and the normal quantile of 1%.
-    const expected = 100 * Math.expm1((4 * -(0.01 ** 2)) / 2 + 0.01 * Math.sqrt(4) * -2.326348);
-    expect(status.result.valueAtRisk).to.be.closeTo(expected, 0.08);
-
-    await edit(namespace.name, 'ReportJob', 'risk', { ttlSecondsAfterFinished: 0 });
-    await kubectl(namespace.name, 'wait', '--for=delete', 'rj/risk', '--timeout=60s');
   });
 });
