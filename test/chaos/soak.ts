@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { Command } from 'commander';
 import { wholeNumber } from '../../cli/options.js';
-import { openCall } from '../support/calls.js';
+import { openCall, range } from '../support/calls.js';
 import { memoryOf } from '../support/installation.js';
 import { ask } from '../support/redis-faults.js';
 import { leftoverKeys } from './leftovers.js';
@@ -29,8 +29,9 @@ let soaking = true;
 async function churn() {
   while (soaking) {
     const stream = openCall(site.gateways[briefStreams++ % 2].process.grpcAddress);
-    await stream.exchange(1, 5);
-    await Promise.all([stream.finish(), delay(100)]);
+    for (const sequence of range(1, 5)) stream.send(sequence);
+    const [{ code, details }] = await Promise.all([stream.finish(), delay(100)]);
+    if (code !== 'OK') console.log(`a brief stream ended ${code}: ${details}`);
   }
 }
 

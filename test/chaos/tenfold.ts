@@ -60,7 +60,8 @@ async function measure(work, size) {
 }
 
 for (const [what, usual, work] of WORK) {
-  for (const size of [usual, 10 * usual])
+  for (const size of [usual, 10 * usual]) {
     console.log(`${size} ${what}: ${await measure(work, size)}`);
+  }
 }
 process.exit(0);

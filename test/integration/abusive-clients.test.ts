@@ -171,7 +171,7 @@ describe('a gateway with a heap of 128 MB, and clients that misbehave', function
     ['analysedPerChunk', { processor: 'long' }, 257, /with this hopSize .* limit is 256$/],
     [
       'spectrumBins',
-      { processor: 'long', includeSpectrum: true, channels: [...'abcdefgh'] },
+      { processor: 'long', includeSpectrum: true, channels: range(1, 8).map(String) },
       8,
       /262152 bins, and the limit is 262144/,
     ],

@@ -68,7 +68,9 @@ export async function startInstallation({ redis: given, args = [], ...devOptions
     async addGateway(options = {}, redisUrl = redis.url) {
       const gateway = await startGatewayProcess(redisUrl, options);
       gateways.push(gateway);
-      await until(async () => (await fetch(`${gateway.httpUrl}/readyz`)).ok, 'a ready gateway');
+      // On a busy machine it may serve before Redis has answered.
+      const isReady = async () => (await fetch(`${gateway.httpUrl}/readyz`)).ok;
+      if (gateway.httpUrl.startsWith('http:')) await until(isReady, 'a ready gateway');
       return gateway;
     },
     /** Of `dev`, and of every gateway that was ever added. */

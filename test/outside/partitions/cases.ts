@@ -127,7 +127,9 @@ describe('with packets dropped', function () {
     drop(`tcp dport != { ${doors} } tcp sport != { ${doors} }`);
     stream.send(21);
     const { code, details } = await stream.ended;
-    expect([code, details]).to.match(/^UNAVAILABLE,\d+ pods in a row could not be reached/);
+    expect(`${code} ${details}`, details).to.match(
+      /^UNAVAILABLE \d+ pods in a row could not be reached/,
+    );
     heal();
     const resumed = openCall(site.dev.grpcAddress, { streamId: stream.id, lastResult: 0 });
     await resumed.exchange(21, 60);
