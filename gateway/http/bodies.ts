@@ -22,8 +22,8 @@ export function parseBodies(app: FastifyInstance): void {
   app.addContentTypeParser('application/json', whole, async (_: FastifyRequest, bytes: Buffer) =>
     parseJson(bytes),
   );
-  app.addContentTypeParser('*', whole, async ({ is404 }: FastifyRequest, bytes: Buffer) => {
-    if (bytes.length === 0 || is404) return undefined;
+  app.addContentTypeParser('*', whole, async (_: FastifyRequest, bytes: Buffer) => {
+    if (bytes.length === 0) return undefined;
     throw new HttpError(415, 'send the body as JSON, with Content-Type: application/json');
   });
 }

@@ -34,6 +34,17 @@ function createHttpServer(handler: RequestListener, certificates?: Certificates)
   return server;
 }
 
+/** A hook, since Fastify would read and judge the body before it called a not-found handler. */
+function refuseUnknownRoutes(app: FastifyInstance): void {
+  app.addHook('onRequest', ({ is404, url }, reply, done) => {
+    if (!is404) return done();
+    const allowed = METHODS.filter((method) => app.findRoute({ method, url })).join(', ');
+    if (!allowed) return done(new HttpError(404, 'there is no such route: see /openapi.json'));
+    reply.header('allow', allowed);
+    done(new HttpError(405, `this route takes only ${allowed}`));
+  });
+}
+
 /** The HTTP door with its guard, its errors and its probes. Other parts add their routes. */
 export function createHttpDoor(context: GatewayContext, options: HttpOptions): FastifyInstance {
   const onError = errorHandler(context.log);
@@ -46,14 +57,7 @@ export function createHttpDoor(context: GatewayContext, options: HttpOptions): F
   guard(app, context, options.host);
   app.setErrorHandler(onError);
   parseBodies(app);
-  app.setNotFoundHandler(({ url }, reply) => {
-    const allowed = METHODS.filter((method) => app.findRoute({ method, url })).join(', ');
-    if (allowed) {
-      reply.header('allow', allowed);
-      throw new HttpError(405, `this route takes only ${allowed}`);
-    }
-    throw new EmberpoolError('NOT_FOUND', 'there is no such route: see /openapi.json');
-  });
+  refuseUnknownRoutes(app);
 
   const open = { config: { public: true } };
   app.get('/healthz', open, () => ({ status: 'ok' }));

@@ -3,20 +3,19 @@ import { z } from 'zod';
 import { jobListSchema, jobViewSchema } from '../../core/jobs/view.js';
 import { httpLimits } from '../../core/limits/callers.js';
 import { anyObject } from '../../core/resources/fields.js';
-import { reportJobSchema } from '../../core/resources/report-job.js';
 import { errorSchema } from '../http/errors.js';
 import { riskOutputSchema } from '../replaced/risk-analysis.js';
 import { taskSchema } from '../replaced/tasks.js';
 import { varOutputSchema } from '../replaced/value-at-risk.js';
-import { answerSchemaOf, queryParametersOf, requestSchemaOf } from './json-schema.js';
-import { answer, json, type Content, type Operation } from './operation.js';
-import { jobOperations, resultSchema, statusOperations } from './own-operations.js';
+import { answerSchemaOf, parametersIn, requestSchemaOf } from './json-schema.js';
+import { answer, header, json, type Content, type Operation } from './operation.js';
+import { jobOperations, jobSpecSchema, resultSchema, statusOperations } from './own-operations.js';
 import { replacedOperations } from './replaced-operations.js';
 
 /** Routes that only the dashboard's own page calls, and that the document leaves out. */
 export const INTERNAL_PREFIX = '/dashboard/';
 
-const NAMED_REQUESTS = { JobSpec: reportJobSchema };
+const NAMED_REQUESTS = { JobSpec: jobSpecSchema };
 const NAMED_ANSWERS = {
   Error: errorSchema,
   Job: jobViewSchema,
@@ -53,11 +52,11 @@ const callbackSchema = z.union([
   z.object({ status: z.literal('FAILED'), error_details: z.string() }),
 ]);
 
-const CALLBACK_HEADERS = {
-  'X-Callback-Signature': "The hex HMAC-SHA256 of the body, under the target's secret.",
-  'X-Callback-Delivery': 'The same for each attempt to deliver one outcome.',
-  'X-Callback-Job': "The job's id.",
-};
+const callbackHeaders = z.object({
+  'X-Callback-Signature': header("The hex HMAC-SHA256 of the body, under the target's secret."),
+  'X-Callback-Delivery': header('The same for each attempt to deliver one outcome.'),
+  'X-Callback-Job': header("The job's id."),
+});
 
 function mapValues<From, To>(record: Record<string, From>, map: (value: From) => To) {
   return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
@@ -75,24 +74,14 @@ function contentOf(content: Content, schemaOf: (schema: z.ZodType) => object) {
   });
 }
 
-function headersOf(headers: Record<string, string>) {
-  const schema = { type: 'string' };
-  return Object.entries(headers).map(([name, description]) => ({
-    name,
-    in: 'header',
-    description,
-    schema,
-  }));
-}
-
-function parametersOf({ route, query, headers = {} }: Operation) {
+function parametersOf({ route, query = z.object(), headers = {} }: Operation) {
   const inPath = [...route.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
     name,
     in: 'path',
     required: true,
     schema: { type: 'string', minLength: 1 },
   }));
-  return [...inPath, ...(query ? queryParametersOf(query) : []), ...headersOf(headers)];
+  return [...inPath, ...parametersIn('query', query), ...parametersIn('header', z.object(headers))];
 }
 
 function responsesOf({ route, answers, public: isPublic }: Operation) {
@@ -160,7 +149,7 @@ export function openApiDocument() {
           operationId: 'receiveCallback',
           summary: "A job's outcome, sent to a declared target",
           security: [],
-          parameters: headersOf(CALLBACK_HEADERS),
+          parameters: parametersIn('header', callbackHeaders),
           requestBody: { required: true, content: contentOf(json(callbackSchema), answerSchemaOf) },
           responses: { '2XX': { description: 'Delivered. Any other answer is tried again.' } },
         },

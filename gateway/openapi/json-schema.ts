@@ -43,10 +43,10 @@ export function answerSchemaOf(schema: z.ZodType): JsonSchema {
 }
 
 /** Parameters arrive as text, so they are described by what they become. */
-export function queryParametersOf(query: z.ZodObject) {
-  const { properties = {} } = z.toJSONSchema(query, { io: 'output' });
+export function parametersIn(place: 'query' | 'header', parameters: z.ZodObject) {
+  const { properties = {} } = z.toJSONSchema(parameters, { io: 'output' });
   return Object.entries(properties).map(([name, field]) => {
     const { description, ...schema } = field as JsonSchema;
-    return { name, in: 'query', description, schema };
+    return { name, in: place, description, schema };
   });
 }

@@ -1,4 +1,5 @@
-import type { z } from 'zod';
+import { z } from 'zod';
+import { jobLimits } from '../../core/limits/jobs.js';
 import type { ReplacedApi } from '../../core/replaced-apis.js';
 
 /** By media type. A string names a protobuf message, and `null` stands for plain text. */
@@ -19,8 +20,7 @@ export interface Operation {
   public?: boolean;
   api?: ReplacedApi;
   query?: z.ZodObject;
-  /** What each header means. */
-  headers?: Record<string, string>;
+  headers?: Record<string, z.ZodString>;
   body?: Content;
   bodyIsOptional?: boolean;
   /** Beside the refusals that any route can give. A string describes an error. */
@@ -33,6 +33,12 @@ export function answer(description: string, schema: z.ZodType): Answer {
   return { description, content: json(schema) };
 }
 
-export const TRACED = { traceparent: "The caller's W3C trace context." };
+export const header = (description: string) => z.string().describe(description);
+
+export const idempotencyKey = header('Calls with one key are computed once.')
+  .max(jobLimits.nameLength)
+  .regex(/^(?!\.\.?$)/);
+
+export const TRACED = { traceparent: header("The caller's W3C trace context.") };
 
 export const CONFLICT = 'The idempotency key or id was used for another job.';

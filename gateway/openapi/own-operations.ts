@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { deadLetterSchema, jobListSchema, jobViewSchema } from '../../core/jobs/view.js';
+import { KIND_NAMES } from '../../core/reports/kinds.js';
 import { portfolioRiskResultSchema } from '../../core/reports/portfolio-risk.js';
 import { projectionResultSchema } from '../../core/reports/projection.js';
 import { valueAtRiskResultSchema } from '../../core/reports/value-at-risk.js';
@@ -7,8 +8,23 @@ import { anyObject } from '../../core/resources/fields.js';
 import { reportJobSchema } from '../../core/resources/report-job.js';
 import { invalidationSchema } from '../jobs/invalidation.js';
 import { jobPatchSchema, jobQueries } from '../jobs/routes.js';
-import { answer, CONFLICT, json, TRACED, type Operation } from './operation.js';
+import {
+  answer,
+  CONFLICT,
+  header,
+  idempotencyKey,
+  json,
+  TRACED,
+  type Operation,
+} from './operation.js';
 import { poolListSchema, streamListSchema } from './status-schemas.js';
+
+export const jobSpecSchema = reportJobSchema.meta({
+  oneOf: KIND_NAMES.map((kind) => ({
+    required: [kind],
+    properties: { [kind]: { type: 'object' } },
+  })),
+});
 
 export const tableSchema = z.object({
   columns: z.array(z.string()),
@@ -33,10 +49,10 @@ export const jobOperations: Operation[] = [
     route: 'POST /v1/jobs',
     id: 'submitJob',
     summary: 'Submit a job',
-    description: "The body is a ReportJob's spec, with exactly one kind of report.",
+    description: "The body is a ReportJob's spec.",
     query: jobQueries.submit,
-    headers: { 'Idempotency-Key': 'One key gives one job.', ...TRACED },
-    body: json(reportJobSchema),
+    headers: { 'Idempotency-Key': idempotencyKey.min(1), ...TRACED },
+    body: json(jobSpecSchema),
     answers: {
       200: answer('The job has succeeded or failed.', jobViewSchema),
       202: answer('The job goes on.', jobViewSchema),
@@ -87,7 +103,7 @@ export const jobOperations: Operation[] = [
     route: 'GET /v1/jobs/{id}/events',
     id: 'watchJob',
     summary: 'Follow a job as server-sent events',
-    headers: { 'Last-Event-ID': 'The id of the last event that was received.' },
+    headers: { 'Last-Event-ID': header('The id of the last event that was received.') },
     answers: {
       200: {
         description: '`progress` events, then one `outcome`, each with the whole job; or `gone`.',
@@ -101,7 +117,7 @@ export const jobOperations: Operation[] = [
     route: 'POST /v1/cache/invalidate',
     id: 'invalidateCache',
     summary: 'Forget what pods have cached of an HTTP source',
-    body: json(invalidationSchema),
+    body: json(invalidationSchema.nullable()),
     bodyIsOptional: true,
     answers: { 204: { description: 'Later jobs fetch anew.' }, 404: 'There is no such pool.' },
   },

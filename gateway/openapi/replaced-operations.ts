@@ -8,10 +8,10 @@ import {
 import { riskInputSchema, riskOutputSchema } from '../replaced/risk-analysis.js';
 import { computeSchema, newTaskSchema, taskAcceptedSchema, taskSchema } from '../replaced/tasks.js';
 import { PROTOBUF, varInputSchema, varOutputSchema } from '../replaced/value-at-risk.js';
-import { answer, CONFLICT, json, TRACED, type Operation } from './operation.js';
+import { answer, CONFLICT, idempotencyKey, json, TRACED, type Operation } from './operation.js';
 import { tableSchema } from './own-operations.js';
 
-const headers = { 'X-Idempotency-Key': 'Calls with one key are computed once.', ...TRACED };
+const headers = { 'X-Idempotency-Key': idempotencyKey, ...TRACED };
 const varOutput = { ...json(varOutputSchema), [PROTOBUF]: 'computation.VarOutput' };
 const risk = answer('The result.', riskOutputSchema);
 const whileWaiting = {
@@ -80,7 +80,7 @@ export const replacedOperations: Operation[] = [
     id: 'computeTask',
     api: 'tasks',
     summary: 'Wait for a task, starting it if it is not known',
-    headers,
+    headers: TRACED,
     body: json(computeSchema),
     answers: { ...whileWaiting, 200: risk },
   },

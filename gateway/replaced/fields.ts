@@ -27,20 +27,13 @@ const DECIMAL = /^\s*[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?\s*$/;
 
 /** A number that may come as a string. */
 export function numeric(number: z.ZodNumber) {
+  const asText = z.string().max(400).regex(DECIMAL, 'expected a number');
   return z
-    .union([number, z.string().max(400).regex(DECIMAL, 'expected a number')], {
+    .union([number, asText.describe('The number as text, within the same range.')], {
       error: ({ input }) => (input === undefined ? 'is required' : 'expected a number'),
     })
     .transform(Number)
     .pipe(number);
-}
-
-/** Refuses a list that is too long without first finding fault with millions of its items. */
-export function listOf<Item extends z.ZodType>(item: Item, least: number, most: number) {
-  return z.preprocess(
-    (value) => (Array.isArray(value) && value.length > most ? value.slice(0, most + 1) : value),
-    z.array(item).min(least).max(most),
-  );
 }
 
 /** Says what the engine refused in the caller's own terms. */

@@ -6,9 +6,12 @@ import type { PortfolioRiskResult } from '../../core/reports/portfolio-risk.js';
 import { parseSpec, type FieldPath } from '../../core/resources/parse.js';
 import type { Jobs } from '../jobs/jobs.js';
 import { computeForHttp, type Work } from './calls.js';
-import { listOf, numeric } from './fields.js';
+import { numeric } from './fields.js';
 
-const perAsset = listOf(numeric(z.number().min(0)), 1, limits.assets);
+const perAsset = z
+  .array(numeric(z.number().min(0)))
+  .min(1)
+  .max(limits.assets);
 
 export const riskInputSchema = z.object({
   prices: perAsset.describe("Each asset's price today."),

@@ -105,9 +105,9 @@ export function addTasks(app: FastifyInstance, jobs: Jobs): void {
   // Whoever polls the task or awaits its callback shares the job, so leaving cancels nothing.
   app.post('/api/compute', options, async (request, reply) => {
     const { task_id: taskId } = parseSpec(computeSchema, request.body);
-    const job =
-      (await find(request.caller, taskId))?.job ??
-      (await start(request, { alias: aliasOf(taskId), callbackId: taskId }));
+    // The task's id stands for an idempotency key.
+    const names = { alias: aliasOf(taskId), callbackId: taskId, idempotencyKey: undefined };
+    const job = (await find(request.caller, taskId))?.job ?? (await start(request, names));
     const outcome = await finished(jobs, request.caller, job, { left: leaving(reply.raw) });
     return riskOutput(succeeded(outcome));
   });

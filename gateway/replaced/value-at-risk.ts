@@ -3,19 +3,17 @@ import { z } from 'zod';
 import { EmberpoolError } from '../../core/errors.js';
 import { VarInput, VarOutput } from '../../core/generated/replaced/computation.js';
 import type { JobView } from '../../core/jobs/view.js';
-import { simulationLimits } from '../../core/limits/simulations.js';
-import type { ValueAtRiskResult } from '../../core/reports/value-at-risk.js';
+import { valueAtRiskSchema, type ValueAtRiskResult } from '../../core/reports/value-at-risk.js';
 import { parseSpec } from '../../core/resources/parse.js';
 import type { Jobs } from '../jobs/jobs.js';
 import { computeForHttp, isBadInput, type Work } from './calls.js';
-import { listOf } from './fields.js';
 
 export const PROTOBUF = 'application/x-protobuf';
 
 export const varInputSchema = z.object({
-  returns: listOf(z.number(), 2, simulationLimits.returns).describe(
-    'Past daily returns, as fractions: 0.01 is 1%.',
-  ),
+  returns: valueAtRiskSchema.shape.returns
+    .unwrap()
+    .describe('Past daily returns, as fractions: 0.01 is 1%.'),
 });
 
 export const varOutputSchema = z.object({

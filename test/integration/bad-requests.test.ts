@@ -138,6 +138,8 @@ describe('bad requests', () => {
   it('tells a wrong method from an unknown route', async () => {
     const wrong = await fetch(`${dev.httpUrl}/v1/jobs/x/?wait=true`, { method: 'PUT', body: 'x' });
     expect([wrong.status, wrong.headers.get('allow')]).to.eql([405, 'GET, HEAD, PATCH, DELETE']);
+    expect((await call('QUERY', '/healthz')).status).to.equal(405);
+    expect((await post('/nothing', '{')).status).to.equal(404);
     expect((await call('GET', '/nothing')).status).to.equal(404);
     expect((await call('GET', '/job_status/%ff')).body).to.include.keys('error', 'details');
   });

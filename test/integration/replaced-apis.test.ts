@@ -155,7 +155,8 @@ describe('the APIs that Emberpool replaces', () => {
     });
 
     it("computes an unknown id once, and calls back under the caller's own id", async () => {
-      const compute = () => call('POST', '/api/compute', { task_id: 17, payload: PAYLOAD });
+      const unused = { 'x-idempotency-key': 'x'.repeat(300) };
+      const compute = () => call('POST', '/api/compute', { task_id: 17, payload: PAYLOAD }, unused);
       let answers;
       const twice = async () => (answers = await Promise.all([compute(), compute()]));
       expect(await jobsMadeBy(twice)).to.equal(1);
