@@ -9,6 +9,15 @@ if (!process.env.EMBERPOOL_TEST_NAMESPACE || !process.env.KUBECONFIG) {
   throw new Error('these tests change a cluster: start them with test/cluster/run');
 }
 
+// Not left to --grep, which a user's own --grep would replace.
+before(function () {
+  function leaveOutOwn(suite) {
+    suite.tests = suite.tests.filter((test) => !test.fullTitle().includes('@own'));
+    suite.suites.forEach(leaveOutOwn);
+  }
+  if (!process.env.EMBERPOOL_TEST_OWN_CLUSTER) leaveOutOwn(this.test.parent);
+});
+
 /** The namespace of the release `emberpool`. */
 export const home = process.env.EMBERPOOL_TEST_NAMESPACE;
 export const chart = 'charts/emberpool';

@@ -9,3 +9,7 @@ processor:
             limits: { cpu: '2' }
 defaults:
   processorPool: { warm: 1 }
+gateway:
+  extraEnv:
+    # On that node, pods that are starting can starve a working one for longer than the default.
+    - { name: EMBERPOOL_POD_TIMEOUT_MS, value: '10000' }
