@@ -24,7 +24,7 @@ export interface RedisAddress {
 /** Longer than any healthy reply takes; after it, a silent connection is replaced. */
 const REPLY_TIMEOUT_MS = 3000;
 
-/** How soon a Redis Cluster's new master is found. */
+/** How soon a Redis Cluster's new or restarted master is found. */
 const SLOTS_REFRESH_MS = 2000;
 
 const URL_SHAPE =
@@ -100,7 +100,6 @@ function openCluster(hosts: Host[], options: RedisOptions): Cluster {
   const cluster = new Cluster(hosts, {
     redisOptions: options,
     clusterRetryStrategy: retryDelay,
-    clusterNodeRetryStrategy: retryDelay,
     slotsRefreshInterval: SLOTS_REFRESH_MS,
     enableOfflineQueue: patient,
     // A cluster client has its own ways of sending a command again.
@@ -110,8 +109,8 @@ function openCluster(hosts: Host[], options: RedisOptions): Cluster {
     // Left until its first command, connecting would fail the commands that follow.
     node.connect().catch(() => undefined);
     // The cluster stays ready while a node restarts, though that node may come back empty.
-    let lives = 0;
-    node.on('ready', () => ++lives > 1 && cluster.status === 'ready' && cluster.emit('ready'));
+    if (cluster.status !== 'ready') return;
+    node.once('ready', () => cluster.status === 'ready' && cluster.emit('ready'));
   });
   return cluster;
 }

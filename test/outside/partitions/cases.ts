@@ -29,6 +29,8 @@ const drop = (match) => nft(`add rule inet faults input ${match} drop`);
 const heal = () => nft('flush chain inet faults input');
 const DIRECTIONS = { 'on the way there': 'tcp dport', 'on the way back': 'tcp sport' };
 
+/** The gateway runs in this group, by which the firewall knows its packets. */
+const GATEWAY_GROUP = 4242;
 const LONG_JOB = risk(60_000_000, { parallelism: 2 });
 const resources = [
   streamProcessor('default', { pool: { warm: 1, slotsPerPod: 20 } }),
@@ -40,13 +42,19 @@ describe('with packets dropped', function () {
   let site, gateway, toRedis, expected, rightResult;
 
   before(async () => {
-    nft(
-      'add table inet faults\nadd chain inet faults input { type filter hook input priority 0; }',
-    );
+    nft(`table inet faults {
+      chain input { type filter hook input priority 0; }
+      chain output {
+        type filter hook output priority 0;
+        meta skgid ${GATEWAY_GROUP} meta mark set ${GATEWAY_GROUP}
+      }
+    }
+    `);
     site = await startInstallation({ resources });
     toRedis = await startRedisProxy(site.redis);
     const LIMITS = JSON.stringify({ streams: { streamLimits: { podSearchMs: 5000 } } });
-    const env = { NODE_OPTIONS: preload('support/limits.js'), LIMITS };
+    const joinGroup = `--import=data:text/javascript,process.setgid(${GATEWAY_GROUP})`;
+    const env = { NODE_OPTIONS: `${joinGroup} ${preload('support/limits.js')}`, LIMITS };
     gateway = await site.addGateway({ env }, toRedis.url);
     expected = await undisturbed(gateway.grpcAddress, 'default', 60);
     rightResult = (await jobsAt(gateway).run(LONG_JOB)).result;
@@ -123,8 +131,8 @@ describe('with packets dropped', function () {
   it('between a gateway and every pod, its clients are sent to another gateway', async () => {
     const stream = openCall(gateway.grpcAddress, { lastResult: 0 });
     await stream.exchange(1, 20);
-    const doors = [toRedis.address, site.redis.url, gateway.grpcAddress].map(portOf).join(', ');
-    drop(`tcp dport != { ${doors} } tcp sport != { ${doors} }`);
+    const spared = `{ ${portOf(toRedis.address)}, ${portOf(gateway.grpcAddress)} }`;
+    drop(`meta mark ${GATEWAY_GROUP} tcp dport != ${spared} tcp sport != ${spared}`);
     stream.send(21);
     const { code, details } = await stream.ended;
     expect(`${code} ${details}`, details).to.match(
