@@ -5,8 +5,9 @@ import type { DeadLetter } from '../jobs/view.js';
 import { callbackLimits } from '../limits/jobs.js';
 import type { Logger } from '../log.js';
 import { command } from './command.js';
-import { deleteKeys, openConnection, type Connection, type RedisAddress } from './connection.js';
+import { openConnection, type Connection, type RedisAddress } from './connection.js';
 import { JOBS } from './job-keys.js';
+import { Script } from './script.js';
 
 const prefix = `${JOBS}:queue`;
 /** A dead gateway's work returns to its queue within about this and two checks. */
@@ -36,6 +37,10 @@ export interface Consumer {
   close(): Promise<void>;
 }
 
+/** Takes a queue's three lists of jobs, and then its other keys. */
+const dropIfEmpty = new Script<null>(`#!lua flags=allow-oom
+if redis.call('EXISTS', KEYS[1], KEYS[2], KEYS[3]) == 0 then redis.call('UNLINK', unpack(KEYS)) end`);
+
 const tasksOf = (pool: string) => `tasks-${pool}`;
 const callbacksOf = (target: string) => `callbacks-${digest(target)}`;
 
@@ -58,6 +63,8 @@ export class Queues {
 
   /** A task that is queued already stays where it is. */
   async addTasks(pool: string, tasks: string[]): Promise<void> {
+    // Opening a queue writes to Redis, even for a pool that is gone.
+    if (tasks.length === 0) return;
     // The job's record counts failures. An attempt here fails only when Redis does.
     const options = {
       attempts: 1e9,
@@ -79,9 +86,17 @@ export class Queues {
     });
   }
 
+  /** Safe even if the pool is made again meanwhile: a sweep queues whatever is still wanted. */
   async clearTasks(pool: string): Promise<void> {
+    const queue = this.queue(tasksOf(pool));
+    await command(queue.drain(true));
+    const keys = ['wait', 'active', 'delayed', 'meta', 'id', 'events', 'marker', 'stalled'];
+    await dropIfEmpty.run(
+      this.redis,
+      keys.map((key) => queue.toKey(key)),
+      [],
+    );
     this.forget(tasksOf(pool));
-    await command(deleteKeys(this.redis, `${prefix}:${tasksOf(pool)}:`));
   }
 
   async addDelivery(delivery: Delivery, attempts: number): Promise<void> {

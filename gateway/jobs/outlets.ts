@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { EventEmitter } from 'node:events';
 import { parseDocument } from 'yaml';
 import { z } from 'zod';
@@ -73,6 +74,8 @@ export type BucketSettings = z.output<typeof bucketSchema>;
 /** No error quotes the file, since any part of it may be a secret. */
 export function parseOutlets(path: string, content: Buffer): z.output<typeof outletsSchema> {
   const refuse = (reason: string) => new EmberpoolError('INVALID_ARGUMENT', `${path}: ${reason}`);
+  // A code page that was guessed wrong would change a secret. UTF-16 has zero bytes.
+  if (!isUtf8(content) && !content.includes(0)) throw refuse('save it as UTF-8');
   const document = parseDocument(decodeText(content));
   const [syntax] = document.errors;
   if (syntax) throw refuse(`line ${syntax.linePos?.[0].line} is not valid YAML (${syntax.code})`);

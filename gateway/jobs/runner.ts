@@ -55,7 +55,7 @@ export class Runner {
     const pools = new Map(
       [...catalogue.pools].filter(([, pool]) => !servesStreams(catalogue, pool)),
     );
-    for (const key of this.lanes.keys()) if (!pools.has(key)) void this.closeLane(key);
+    for (const key of this.lanes.keys()) if (!pools.has(key)) void this.removeLane(key);
     for (const [key, pool] of pools) {
       // One more than the pool can hold, so that a slot never waits for a task to be fetched.
       const { consumer, demand } = this.lanes.get(key) ?? this.openLane(key);
@@ -70,6 +70,14 @@ export class Runner {
     const lane = { ...access, consumer: this.context.store.queues.consumeTasks(pool, run) };
     this.lanes.set(pool, lane);
     return lane;
+  }
+
+  /** Tasks that were handed back may have outlasted the operator's clearing of the queue. */
+  private async removeLane(pool: string): Promise<void> {
+    await this.closeLane(pool);
+    if (!this.lanes.has(pool)) {
+      await this.context.store.queues.clearTasks(pool).catch(() => undefined);
+    }
   }
 
   private async closeLane(key: string): Promise<void> {

@@ -14,19 +14,19 @@ import { decodeText } from '../../core/text.js';
 import type { Outlets } from '../jobs/outlets.js';
 import { Bucket, RESULTS_FOLDER } from './bucket.js';
 
-/** A list is one row or one column, and a matrix a square. A column of dates or names may come first. */
+/** A list is one row or one column, and a matrix a square. Columns of dates or names are left out. */
 async function readTable(bytes: Buffer, shape: 'list' | 'matrix'): Promise<unknown> {
   const table = await Table.open(new ByteReader(Readable.from([bytes])), {});
   const rows: Row[] = [];
   for await (const batch of table.rows()) for (const row of batch) rows.push(row);
   const leftOut = table.notes.find((note) => note.includes('left out'));
   if (leftOut) throw refusal(leftOut);
-  const isColumn = shape === 'list' && rows.length > 1;
-  const holdsNumbers = (column: Column) => !Number.isNaN(table.number(rows[0]!, column));
-  if (isColumn && table.columns.slice(0, -1).some(holdsNumbers)) {
-    throw refusal('give one column of numbers, which may follow a column of dates');
+  const holdsNumbers = (column: Column) =>
+    rows.some((row) => !Number.isNaN(table.number(row, column)));
+  const columns = table.columns.filter(holdsNumbers);
+  if (columns.length === 0 || (shape === 'list' && rows.length > 1 && columns.length > 1)) {
+    throw refusal(`expected ${shape === 'list' ? 'one column' : 'a square'} of numbers`);
   }
-  const columns = table.columns.slice(shape === 'matrix' ? -rows.length : isColumn ? -1 : 0);
   const numbers = rows.map((row) =>
     columns.map((column) => {
       const value = table.number(row, column);

@@ -47,6 +47,7 @@ describe('an input that is named by key', () => {
     ['\uFEFF[0.01, -0.02, 0.5]', 'list', list],
     ['0.01\n-0.02\n0.5', 'list', list],
     ['0.01,-0.02,0.5\n', 'list', list],
+    ['r,day,\n0.01,2025-01-02,\n-0.02,2025-01-03,\n0.5,2025-01-06,\n', 'list', list],
     ['Tag;Rendite\r\n02.01.2025;1%\r\n03.01.2025;-2%\r\n06.01.2025;50,0%\r\n', 'list', list],
     ['1.0e+00 -2.5e-01\n-2.5e-01 1.0e+00\n', 'matrix', matrix],
     [',a,b\na,1,-0.25\nb,-0.25,1\n', 'matrix', matrix],
@@ -75,9 +76,10 @@ describe('the outlets file', () => {
     ['callbacks: [{name: a, secret: hunter2, url: "http://{task_id}/"}]', 'fixed host'],
     [`${target}  secret: hunter2\ndefaultCallback: b`, 'defaultCallback'],
     ['# nothing yet', 'is empty'],
+    [`${target}  secret: hunter2\xe9`, 'UTF-8'],
   ]) {
     it(`is refused with "${cause}", and no secret`, () => {
-      const read = () => parseOutlets('outlets.yaml', Buffer.from(content));
+      const read = () => parseOutlets('outlets.yaml', Buffer.from(content, 'latin1'));
       expect(read).to.throw(cause).with.property('message').not.to.include('hunter2');
     });
   }
