@@ -16,7 +16,10 @@ export const keylessLimits: typeof keyLimits = {
 };
 
 export const httpLimits = {
+  /** A request's body. */
   bodyBytes: 8 * 1024 * 1024,
+  /** `[` and `{` in a JSON body. Millions of them would hold up every stream while they are parsed. */
+  bodyBrackets: 20_000,
   /** For a request's headers to arrive. */
   headersTimeoutMs: 10_000,
   /** For a whole request to arrive. */

@@ -42,27 +42,27 @@ interface Running {
 export function addTrialRoutes(scope: FastifyInstance, sessions: Sessions): void {
   const running = new Map<FastifyRequest, Running>();
 
-  function whyNot({ name, limits }: Caller): string | undefined {
+  function whyNot({ name }: Caller): string | undefined {
     const { trials, trialsPerName } = dashboardLimits;
     if (running.size >= trials) return `this gateway plays ${trials} trial streams, its limit`;
     const own = [...running].filter(([{ caller }]) => caller.name === name);
     if (own.length >= trialsPerName) {
       return `this key may play ${trialsPerName} trial streams at once: stop one in another tab`;
     }
-    const open = sessions.list().filter(({ telemetry }) => telemetry.view.owner === name);
-    const opening = own.filter(([, { trial }]) => !trial.hasStream);
-    if (open.length + opening.length < limits.streams) return undefined;
-    return `this key may hold ${limits.streams} streams at once`;
+    return undefined;
   }
 
   // A hook, so that a refusal comes before the file is read into memory.
   scope.addHook('onRequest', (request, reply, done) => {
     const refusal = whyNot(request.caller);
     if (refusal) return done(new EmberpoolError('RESOURCE_EXHAUSTED', refusal));
+    const leave = sessions.quota.take(request.caller);
+    if (leave instanceof EmberpoolError) return done(leave);
     const stop = new AbortController();
     running.set(request, { trial: new Trial(stop.signal), stop });
     reply.raw.once('close', () => {
       running.delete(request);
+      leave();
       stop.abort(new EmberpoolError('CANCELLED', 'the page has stopped the stream'));
     });
     done();

@@ -31,10 +31,6 @@ export class Trial implements Client {
 
   constructor(private readonly stop: AbortSignal) {}
 
-  get hasStream(): boolean {
-    return this.stream !== undefined;
-  }
-
   /** Throws if the stream is refused. Later failures are events. */
   async start(sessions: Sessions, caller: Caller, processor: string, signal: Signal) {
     const { stop } = this;

@@ -2,8 +2,6 @@ import { EventEmitter, once } from 'node:events';
 import type { ServerDuplexStream } from '@grpc/grpc-js';
 import { EmberpoolError } from '../../core/errors.js';
 import { toStatus } from '../../core/grpc.js';
-import { streamLimits } from '../../core/limits/streams.js';
-import type { Caller } from '../auth/caller.js';
 import type { Sessions } from '../streams/sessions.js';
 import { callerOf } from './guard.js';
 import { MemoryBudget } from './memory-budget.js';
@@ -20,7 +18,6 @@ const DRAIN_MS = 3000;
 /** Admits stream calls up to the limits, and ends them all when the gateway stops. */
 export class StreamCalls extends EventEmitter<{ empty: [] }> {
   private readonly calls = new Set<Pick<StreamCall<never, never>, 'fail' | 'refuse'>>();
-  private readonly countByName = new Map<string, number>();
   private readonly budget = new MemoryBudget();
   private stopping: EmberpoolError | undefined;
 
@@ -31,20 +28,19 @@ export class StreamCalls extends EventEmitter<{ empty: [] }> {
   handler<Request, Response>(createProtocol: CreateProtocol<Request, Response>) {
     return (call: ServerDuplexStream<Request, Response>): void => {
       const caller = callerOf(call);
-      const refusal = this.whyNot(caller);
-      if (refusal) {
-        this.sessions.refused(refusal);
-        call.emit('error', toStatus(refusal));
+      const place = this.stopping ?? this.sessions.quota.take(caller);
+      if (place instanceof EmberpoolError) {
+        this.sessions.refused(place);
+        call.emit('error', toStatus(place));
         return;
       }
       const stream = new StreamCall(call, caller, this.sessions, this.budget, (write) =>
         createProtocol(write, call),
       );
       this.calls.add(stream);
-      this.count(caller, +1);
       call.once('cancelled', () => {
         this.calls.delete(stream);
-        this.count(caller, -1);
+        place();
         if (this.calls.size === 0) this.emit('empty');
       });
     };
@@ -58,21 +54,5 @@ export class StreamCalls extends EventEmitter<{ empty: [] }> {
     for (const call of this.calls) call.refuse(stopping);
     await empty.catch(() => undefined);
     for (const call of this.calls) call.fail(stopping);
-  }
-
-  private whyNot({ name, limits }: Caller): EmberpoolError | undefined {
-    if (this.calls.size >= streamLimits.streamsPerGateway) {
-      const message = `this gateway holds ${streamLimits.streamsPerGateway} streams, which is its limit`;
-      return new EmberpoolError('RESOURCE_EXHAUSTED', message);
-    }
-    if ((this.countByName.get(name) ?? 0) >= limits.streams) {
-      const message = `this key may hold ${limits.streams} streams at once`;
-      return new EmberpoolError('RESOURCE_EXHAUSTED', message);
-    }
-    return this.stopping;
-  }
-
-  private count({ name }: Caller, change: number): void {
-    this.countByName.set(name, (this.countByName.get(name) ?? 0) + change);
   }
 }

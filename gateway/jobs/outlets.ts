@@ -1,14 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import { EventEmitter } from 'node:events';
-import { parseDocument } from 'yaml';
 import { z } from 'zod';
 import { EmberpoolError } from '../../core/errors.js';
 import { callbackLimits } from '../../core/limits/jobs.js';
 import type { Logger } from '../../core/log.js';
 import { duration, label, objectName } from '../../core/resources/fields.js';
-import { FieldError, parseSpec } from '../../core/resources/parse.js';
+import { parseSpec } from '../../core/resources/parse.js';
 import { uniqueNames, withRules } from '../../core/resources/rules.js';
-import { decodeText } from '../../core/text.js';
+import { parseSecretFile } from '../secret-file.js';
 import { watchFiles } from '../watched-files.js';
 
 const url = z.string().refine((text) => {
@@ -71,24 +70,8 @@ const outletsSchema = withRules(
 export type Target = z.output<typeof targetSchema>;
 export type BucketSettings = z.output<typeof bucketSchema>;
 
-/** No error quotes the file, since any part of it may be a secret. */
 export function parseOutlets(path: string, content: Buffer): z.output<typeof outletsSchema> {
-  const refuse = (reason: string) => new EmberpoolError('INVALID_ARGUMENT', `${path}: ${reason}`);
-  // A code page that was guessed wrong would change a secret. UTF-16 has zero bytes.
-  if (!isUtf8(content) && !content.includes(0)) throw refuse('save it as UTF-8');
-  const document = parseDocument(decodeText(content));
-  const [syntax] = document.errors;
-  if (syntax) throw refuse(`line ${syntax.linePos?.[0].line} is not valid YAML (${syntax.code})`);
-  // As when an editor is midway through saving it.
-  if (!document.contents) throw refuse('it is empty; write {} to declare nothing');
-  try {
-    return parseSpec(outletsSchema, document.toJS());
-  } catch (error) {
-    if (!(error instanceof FieldError)) throw refuse('quote values that begin with *');
-    // A secret that lost its "secret: " looks like an unknown field.
-    if (!error.problem.includes('expected one of')) throw refuse(error.message);
-    throw refuse(new FieldError(error.path.slice(0, -1), error.problem).message);
-  }
+  return parseSecretFile(path, content, (value) => parseSpec(outletsSchema, value));
 }
 
 function usable<Entry extends Target | BucketSettings>(entries: Entry[], namespace: string) {

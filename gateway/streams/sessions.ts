@@ -11,6 +11,7 @@ import type { StreamProcessorRecord } from '../../core/store/records.js';
 import { resolveName, type Caller } from '../auth/caller.js';
 import type { GatewayContext } from '../context.js';
 import { checkSpectrumSize } from './chunk-rules.js';
+import { StreamQuota } from './quota.js';
 import type { Usher } from './seat.js';
 import { Session, takenOver, type Client } from './session.js';
 import { StreamTelemetry } from './telemetry.js';
@@ -67,6 +68,8 @@ function whyNotExact({ snapshot, chunks }: Checkpoint, request: Open): Emberpool
 
 /** Opens streams, and knows the ones that this gateway holds. */
 export class Sessions {
+  /** A door takes a place here before it reads anything. */
+  readonly quota = new StreamQuota();
   /** By epoch and key, which together name one call's hold on a stream. */
   private readonly live = new Map<string, OpenStream>();
 

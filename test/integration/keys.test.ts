@@ -247,11 +247,11 @@ describe('a keys file', () => {
     ['- name: a\n  key: SECRET\n  namespace: [x]', /^keys.yaml:3: .*did you mean "namespaces"/],
     ['- {name: a, key: SECRET}\n- {name: b, key: SECRET}', /^keys.yaml:2: .*the same key/],
     ['- {name: a, SECRET}\n', /^keys.yaml:1: /],
-    ['- {name: a, SECRET: 1}\n', /^keys.yaml:1: unknown field/],
-    ['- name: a\n  key: *SECRET', /quote keys/],
+    ['- {name: a, SECRET: 1}\n', /^keys.yaml:1: \[0\]: unknown field/],
+    ['- name: a\n  key: *SECRET', /quote values/],
     ['- name: a\n  key: 0123', /quote it/],
     ['SECRET', /expected a list/],
-    ['', /expected a list/],
+    ['', /it is empty/],
   ] as const) {
     it(`refuses ${JSON.stringify(text)} without quoting the key`, () => {
       expect(() => parse(text))

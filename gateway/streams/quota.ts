@@ -1,0 +1,28 @@
+import { EmberpoolError } from '../../core/errors.js';
+import { streamLimits } from '../../core/limits/streams.js';
+import type { Caller } from '../auth/caller.js';
+
+/** Holds the gateway, and each key's name, to its number of streams. */
+export class StreamQuota {
+  private readonly countByName = new Map<string, number>();
+  private total = 0;
+
+  /** Gives the function that returns the place, or the refusal. */
+  take({ name, limits }: Caller): (() => void) | EmberpoolError {
+    if (this.total >= streamLimits.streamsPerGateway) {
+      const message = `this gateway holds ${streamLimits.streamsPerGateway} streams, which is its limit`;
+      return new EmberpoolError('RESOURCE_EXHAUSTED', message);
+    }
+    if ((this.countByName.get(name) ?? 0) >= limits.streams) {
+      const message = `this key may hold ${limits.streams} streams at once`;
+      return new EmberpoolError('RESOURCE_EXHAUSTED', message);
+    }
+    this.count(name, +1);
+    return () => this.count(name, -1);
+  }
+
+  private count(name: string, change: number): void {
+    this.total += change;
+    this.countByName.set(name, (this.countByName.get(name) ?? 0) + change);
+  }
+}

@@ -1,0 +1,138 @@
+import { execFile } from 'node:child_process';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { createServer } from 'node:http';
+import { once } from 'node:events';
+import type { AddressInfo } from 'node:net';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { expect } from 'chai';
+import { parse } from 'yaml';
+import { readManifests } from '../../cli/dev/manifests.js';
+import { parseSpec } from '../../core/resources/parse.js';
+import { reportJobSchema } from '../../core/resources/report-job.js';
+import { parseKeysFile } from '../../gateway/auth/keys-file.js';
+import { parseOutlets } from '../../gateway/jobs/outlets.js';
+import { startInstallation } from '../support/installation.js';
+import { blocksIn, commands, pages, riskJob } from '../support/manual.js';
+import { startPostgres } from '../support/postgres.js';
+
+const run = promisify(execFile);
+const LOCAL = /^(curl|redis-cli|(npx )?emberpool) /;
+/** The cluster tests run kubectl and helm, and python-clients.test.ts the Python device. */
+const ELSEWHERE = /^(kubectl|helm|test\/cluster\/cluster|pip|python) /;
+const NOT_RUN = /^(docker|kind|protoc|mkdir) /;
+
+describe('the manual', () => {
+  let folder, site, postgres, portfolios, env;
+
+  before(async () => {
+    postgres = await startPostgres();
+    await postgres.query(readFileSync('examples/sql/sales.sql', 'utf8'));
+    portfolios = createServer((_request, response) => response.end('{"assets": []}'));
+    await once(portfolios.listen(0, '127.0.0.1'), 'listening');
+    const url = `http://127.0.0.1:${(portfolios.address() as AddressInfo).port}`;
+    const dataSources = [
+      { name: 'portfolios', http: { url } },
+      { name: 'warehouse', postgres: { url: postgres.url, tables: ['sales.order_facts'] } },
+    ];
+    const pool = { warm: 1, maxPods: 1, reusePods: true };
+    const resources = [
+      { kind: 'ProcessorPool', spec: { ...pool, dataSources } },
+      { kind: 'StreamProcessor', spec: { pool } },
+      { kind: 'StreamProcessor', name: 'python', spec: { pool } },
+    ];
+    site = await startInstallation({ resources });
+
+    folder = mkdtempSync(join(tmpdir(), 'emberpool-manual-'));
+    mkdirSync(join(folder, 'node_modules/.bin'), { recursive: true });
+    symlinkSync(resolve('.'), join(folder, 'node_modules/emberpool'));
+    symlinkSync(resolve('examples'), join(folder, 'examples'));
+    const files = {
+      'node_modules/.bin/emberpool': `#!/bin/sh\nexec node ${resolve('dist/cli/main.js')} "$@"\n`,
+      'risk.yaml': riskJob,
+      'sales.yaml': blocksIn('yaml')
+        .find(({ page }) => page === 'docs/aggregate.md')
+        .text.replace(/^ +pool: .*\n/m, ''),
+      'prices.csv': 'Date,Close\n2025-01-13,100\n2025-01-14,101\n2025-01-15,99.5\n2025-01-16,102\n',
+    };
+    for (const [name, text] of Object.entries(files)) {
+      writeFileSync(join(folder, name), text, { mode: 0o755 });
+    }
+    env = {
+      ...process.env,
+      PATH: `${folder}/node_modules/.bin:${process.env.PATH}`,
+      EMBERPOOL_GATEWAY: site.dev.grpcAddress,
+      EMBERPOOL_URL: site.dev.httpUrl,
+    };
+  });
+
+  after(async () => {
+    await Promise.all([site.stop(), postgres.stop()]);
+    portfolios.close().closeAllConnections();
+    rmSync(folder, { recursive: true });
+  });
+
+  const onOurPorts = (text) =>
+    text
+      .replace(/(127\.0\.0\.1|localhost):8080/g, new URL(site.dev.httpUrl).host)
+      .replaceAll('127.0.0.1:50051', site.dev.grpcAddress);
+
+  for (const { page, line } of commands.filter((command) => LOCAL.test(command.line))) {
+    it(`${page}: ${line.slice(0, 70)}`, async () => {
+      const script = onOurPorts(line)
+        .replace(/^npx /, '')
+        .replace(/^curl/, "curl --fail-with-body --noproxy '*'")
+        .replace(
+          /^redis-cli/,
+          `redis-cli -e -p ${site.redis.port} -a ${new URL(site.redis.url).password}`,
+        );
+      await run('sh', ['-c', script], { cwd: folder, env });
+    });
+  }
+
+  for (const { page, text } of blocksIn('js', 'ts')) {
+    it(`${page}: its program runs`, async () => {
+      writeFileSync(join(folder, 'program.mjs'), onOurPorts(text));
+      const { stdout } = await run(process.execPath, ['program.mjs'], { cwd: folder, env });
+      expect(stdout).to.match(/12\.5|valueAtRisk/);
+    });
+  }
+
+  for (const { page, text } of blocksIn('yaml')) {
+    it(`${page}: its YAML that begins "${text.split('\n')[0].slice(0, 30)}" is accepted`, async () => {
+      const content = Buffer.from(text);
+      if (text.startsWith('-')) return parseKeysFile(page, content);
+      if (text.startsWith('callbacks')) return parseOutlets(page, content);
+      if (!text.startsWith('apiVersion')) return parseSpec(reportJobSchema, parse(text));
+      return readManifests(page, content);
+    });
+  }
+
+  it('has no other commands than npm scripts that exist, and those that are accounted for', () => {
+    const { scripts } = JSON.parse(readFileSync('package.json', 'utf8'));
+    const others = commands.filter(
+      ({ line }) => ![LOCAL, ELSEWHERE, NOT_RUN].some((kind) => kind.test(line)),
+    );
+    for (const { line } of others) {
+      const [, script, file] = /^npm (?:run )?(\S+)|^npx tsx (\S+)/.exec(line) ?? [];
+      expect(script in scripts || existsSync(file ?? ''), line).to.equal(true);
+    }
+  });
+
+  it('links only to files that exist', () => {
+    for (const page of pages) {
+      for (const [, target] of readFileSync(page, 'utf8').matchAll(/\]\((?!https?:|#)([^)#]+)/g)) {
+        expect(existsSync(join(dirname(page), target)), `${page}: ${target}`).to.equal(true);
+      }
+    }
+  });
+});
