@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { isNode, LineCounter, parseDocument, type Document } from 'yaml';
 import { EmberpoolError } from '../core/errors.js';
 import { FieldError, type FieldPath } from '../core/resources/parse.js';
@@ -21,6 +22,8 @@ export function parseSecretFile<Result>(
     const line = Math.max(1, lineCounter.linePos(offset).line);
     return new EmberpoolError('INVALID_ARGUMENT', `${path}:${line}: ${reason}`);
   }
+  // A code page that was guessed wrong would change a secret. UTF-16 has zero bytes.
+  if (!isUtf8(content) && !content.includes(0)) throw refuse(0, 'save it as UTF-8');
   const [syntax] = document.errors;
   if (syntax) throw refuse(syntax.pos[0], `not valid YAML (${syntax.code})`);
   // As when an editor is midway through saving it.

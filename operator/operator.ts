@@ -1,5 +1,5 @@
 import { Registry } from 'prom-client';
-import { keyOf } from '../core/store/records.js';
+import { keyOf, parseKey } from '../core/store/records.js';
 import { JobReconciler } from './jobs/job-reconciler.js';
 import { createReconcileMetrics, exportPoolMetrics } from './metrics.js';
 import { PoolReconciler } from './pools/pool-reconciler.js';
@@ -51,10 +51,8 @@ export async function startOperator(context: OperatorContext): Promise<Operator>
     if (owner) enqueue('StreamProcessor', owner);
   }
 
-  function onDemand({ pool }: { pool: string }): void {
-    const [namespace = '', name = ''] = pool.split('/');
-    enqueue('ProcessorPool', { namespace, name });
-  }
+  const onDemand = ({ pool }: { pool: string }) => enqueue('ProcessorPool', parseKey(pool));
+  const onJob = ({ resource }: { resource: string }) => enqueue('ReportJob', parseKey(resource));
 
   async function sweep(): Promise<void> {
     for (const [kind, reconciler] of reconcilers) {
@@ -71,7 +69,7 @@ export async function startOperator(context: OperatorContext): Promise<Operator>
 
   // No pass runs before the cache is full, lest a resource not yet seen be taken for deleted.
   await runtime.start(onChange);
-  store.on('demand', onDemand).on('connected', onConnected);
+  store.on('demand', onDemand).on('job', onJob).on('connected', onConnected);
   await store.listenAsOperator();
   queue.start();
   await sweep();
@@ -80,7 +78,7 @@ export async function startOperator(context: OperatorContext): Promise<Operator>
   return {
     async stop() {
       clearInterval(sweeper);
-      store.off('demand', onDemand).off('connected', onConnected);
+      store.off('demand', onDemand).off('job', onJob).off('connected', onConnected);
       await queue.stop();
       await runtime.stop();
     },

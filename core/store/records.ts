@@ -70,3 +70,8 @@ export interface PoolState {
 export function keyOf(resource: { namespace: string; name: string }): string {
   return `${resource.namespace}/${resource.name}`;
 }
+
+export function parseKey(key: string): { namespace: string; name: string } {
+  const [namespace = '', name = ''] = key.split('/');
+  return { namespace, name };
+}

@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer';
 import { EventEmitter } from 'node:events';
 import { z } from 'zod';
 import { EmberpoolError } from '../../core/errors.js';

@@ -1,4 +1,4 @@
-import { Turns } from '../../core/jobs/turns.js';
+import { Turns } from './turns.js';
 import type { Phase } from '../../core/jobs/view.js';
 import { jobLimits } from '../../core/limits/jobs.js';
 import { poolNameOf } from '../../core/resources/stream-processor.js';

@@ -3,7 +3,7 @@ import { EmberpoolError, toEmberpoolError, type ErrorCode } from '../../core/err
 import type { RunResponse, Task } from '../../core/generated/emberpool/processor/v1/tasks.js';
 import { failureOf, poolKeyOf, type Job } from '../../core/jobs/job.js';
 import { isFinished } from '../../core/jobs/phase.js';
-import type { Turns } from '../../core/jobs/turns.js';
+import type { Turns } from './turns.js';
 import type { Stages } from '../../core/jobs/view.js';
 import { kindNamed } from '../../core/reports/kinds.js';
 import type { ReportJobSpec } from '../../core/resources/report-job.js';

@@ -2,7 +2,6 @@ import { isDeepStrictEqual } from 'node:util';
 import { EmberpoolError } from '../../core/errors.js';
 import { checkSource, digest, settingsOf, viewOf, type Job } from '../../core/jobs/job.js';
 import { isFinished } from '../../core/jobs/phase.js';
-import { Turns } from '../../core/jobs/turns.js';
 import { kindOf } from '../../core/reports/kinds.js';
 import { FieldError, parseSpec } from '../../core/resources/parse.js';
 import {
@@ -11,7 +10,7 @@ import {
   type ReportJobStatus,
 } from '../../core/resources/report-job.js';
 import { OPERATOR } from '../../core/store/job-store.js';
-import { keyOf } from '../../core/store/records.js';
+import { keyOf, parseKey } from '../../core/store/records.js';
 import { startSpan, traceIdOf, traceparentOf } from '../../core/telemetry/tracing.js';
 import { RESYNC_MS, type OperatorContext, type Reconciler } from '../reconciler.js';
 import type { Key, Resource } from '../runtime.js';
@@ -23,11 +22,6 @@ const PROGRESS_MS = 1000;
 /** A timer can hold no more than about 24 days. */
 const LONGEST_WAIT_MS = 86_400_000;
 
-function toKey(resource: string): Key {
-  const [namespace = '', name = ''] = resource.split('/');
-  return { namespace, name };
-}
-
 /** The same for every operator, so that a restart submits nothing twice. */
 function jobIdOf({ uid }: Resource): string {
   return `rj-${digest(uid)}`;
@@ -37,26 +31,14 @@ function jobIdOf({ uid }: Resource): string {
 export class JobReconciler implements Reconciler {
   /** Newer than the runtime's cache, since nobody else writes a status. */
   private readonly written = new Map<string, { uid: string; status: ReportJobStatus }>();
-  private readonly passes = new Turns();
 
-  constructor(private readonly context: OperatorContext) {
-    context.store.on('job', ({ resource: name, id }) => {
-      const resource = context.runtime.get('ReportJob', toKey(name));
-      // If this fails, the next pass from the work queue does the same.
-      if (resource && jobIdOf(resource) === id) this.reconcile(resource).catch(() => undefined);
-    });
-  }
+  constructor(private readonly context: OperatorContext) {}
 
   async published(): Promise<Key[]> {
-    return (await this.context.store.jobs.resources()).map(toKey);
+    return (await this.context.store.jobs.resources()).map(parseKey);
   }
 
-  /** Passes come from the work queue and from notices, and take turns. */
-  reconcile(key: Key): Promise<Outcome> {
-    return this.passes.take(keyOf(key), () => this.pass(key));
-  }
-
-  private async pass(key: Key): Promise<Outcome> {
+  async reconcile(key: Key): Promise<Outcome> {
     const { runtime, store } = this.context;
     const resource = runtime.get('ReportJob', key);
     if (!resource) {
@@ -132,7 +114,7 @@ export class JobReconciler implements Reconciler {
     };
     const submitted = store.jobs.submit({ head, spec, settings: settingsOf(spec) });
     const { job } = await submitted.finally(() => span.end());
-    log.info({ job: id, name: keyOf(resource), trace: traceIdOf(span) }, 'submitted a ReportJob');
+    log.info({ job: id, name: keyOf(resource), traceId: traceIdOf(span) }, 'submitted a ReportJob');
     return job;
   }
 

@@ -70,7 +70,7 @@ describe('an input that is named by key', () => {
 describe('the outlets file', () => {
   const target = 'callbacks:\n- name: a\n  url: http://app/{task_id}\n';
   for (const [content, cause] of [
-    [`${target}  secret: "hunter2`, 'line 4'],
+    [`${target}  secret: "hunter2`, 'outlets.yaml:4'],
     [`${target}  secret: x\n  hunter2hunter2: 1`, 'unknown field'],
     [`${target}  secret: *hunter2`, 'quote'],
     ['callbacks: [{name: a, secret: hunter2, url: "http://{task_id}/"}]', 'fixed host'],
