@@ -23,7 +23,7 @@ export function createMetrics(registry: Registry) {
     }),
     chunkLatency: new Histogram({
       name: 'emberpool_chunk_latency_seconds',
-      help: "From a chunk's arrival until it is in Redis (journal), computed (pod) or answered (total). Each stream times one chunk at a time.",
+      help: "From a chunk's arrival until it is in Redis (journal), computed (pod) or answered (total). Each stream times two chunks a second.",
       labelNames: ['stage'],
       ...seconds,
     }),

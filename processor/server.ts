@@ -8,11 +8,13 @@ import {
   type ServerInterceptor,
 } from '@grpc/grpc-js';
 import {
+  LinkResponse,
   ProcessorService,
   type ProcessorServer,
 } from '../core/generated/emberpool/processor/v1/processor.js';
 import { TasksService } from '../core/generated/emberpool/processor/v1/tasks.js';
 import { TOKEN_METADATA } from '../core/pod-contract.js';
+import { respondingWith } from '../core/protobuf.js';
 import type { Capacity } from './capacity.js';
 import { Link } from './link.js';
 import { createTaskService } from './tasks/task-service.js';
@@ -44,7 +46,7 @@ export function createServer(token: string, capacity: Capacity): Server {
     'grpc.keepalive_time_ms': 30_000,
   });
   const streams: ProcessorServer = { link: (call) => new Link(call, capacity) };
-  server.addService(ProcessorService, streams);
+  server.addService({ link: respondingWith(ProcessorService.link, LinkResponse) }, streams);
   server.addService(TasksService, createTaskService(capacity));
   return server;
 }

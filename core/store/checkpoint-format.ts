@@ -5,6 +5,7 @@ import {
   type JournalChunk,
   type Snapshot,
 } from '../generated/emberpool/store/v1/checkpoint.js';
+import { encode } from '../protobuf.js';
 
 export type { JournalChunk, Snapshot };
 
@@ -22,7 +23,7 @@ const VERSION = 1;
 const HEADER_BYTES = 5;
 
 export function encodeCheckpoint(segment: Segment): Buffer {
-  const body = Segment.encode(segment).finish();
+  const body = encode(Segment, segment);
   const stored = Buffer.allocUnsafe(HEADER_BYTES + body.length);
   stored.writeUInt8(VERSION, 0);
   stored.writeUInt32LE(crc32(body), 1);

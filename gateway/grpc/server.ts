@@ -4,9 +4,13 @@ import { Server } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { ReflectionService } from '@grpc/reflection';
 import { HealthImplementation, protoPath as healthProto } from 'grpc-health-check';
-import { StreamsService } from '../../core/generated/emberpool/v1/streams.js';
-import { StreamSignalService } from '../../core/generated/replaced/signal_processing.js';
+import { ProcessResponse, StreamsService } from '../../core/generated/emberpool/v1/streams.js';
+import {
+  ProcessedResponse,
+  StreamSignalService,
+} from '../../core/generated/replaced/signal_processing.js';
 import { streamLimits } from '../../core/limits/streams.js';
+import { respondingWith } from '../../core/protobuf.js';
 import type { GatewayContext } from '../context.js';
 import { streamSignalProtocol } from '../replaced/stream-signal.js';
 import { guard } from './guard.js';
@@ -37,8 +41,14 @@ export function createGrpcDoor(context: GatewayContext, calls: StreamCalls): Grp
     'grpc.keepalive_timeout_ms': 20_000,
     'grpc.enable_channelz': 0,
   });
-  server.addService(StreamsService, { process: calls.handler(streamsProtocol) });
-  server.addService(StreamSignalService, { process: calls.handler(streamSignalProtocol) });
+  server.addService(
+    { process: respondingWith(StreamsService.process, ProcessResponse) },
+    { process: calls.handler(streamsProtocol) },
+  );
+  server.addService(
+    { process: respondingWith(StreamSignalService.process, ProcessedResponse) },
+    { process: calls.handler(streamSignalProtocol) },
+  );
 
   const protos = loadPublicProtos();
   new ReflectionService(protos).addToServer(server);

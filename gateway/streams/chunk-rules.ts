@@ -8,6 +8,7 @@ export const WINDOW_COST = 256 * 1024;
 
 const COST_PER_CHUNK = 1024;
 const COST_PER_ANALYSED_SAMPLE = 2;
+const COST_PER_WINDOW_SAMPLE = 16;
 const BYTES_PER_CHANNEL = 160;
 const BYTES_PER_BAND = 80;
 
@@ -28,6 +29,8 @@ export function checkSpectrumSize(settings: SignalSettings): void {
 export class ChunkRules {
   /** At most, on the wire. */
   readonly resultBytes: number;
+  /** Of building the tapers and tables for the window. */
+  readonly openingCost: number;
   private readonly channels: number;
   private readonly hopSize: number | undefined;
   private readonly windowCost: number;
@@ -41,6 +44,7 @@ export class ChunkRules {
     const channelBytes = BYTES_PER_CHANNEL + BYTES_PER_BAND * settings.bands.length;
     this.resultBytes = this.channels * channelBytes + bins * Float64Array.BYTES_PER_ELEMENT;
     this.windowCost = this.resultBytes + analysed * COST_PER_ANALYSED_SAMPLE;
+    this.openingCost = settings.windowSize * COST_PER_WINDOW_SAMPLE;
     this.mostWindows = Math.floor(
       Math.min(
         streamLimits.resultBytesPerChunk / this.resultBytes,

@@ -1,13 +1,20 @@
-import { credentials, status, type ClientDuplexStream, type ServiceError } from '@grpc/grpc-js';
 import {
-  ProcessorClient,
+  Client,
+  credentials,
+  status,
+  type ClientDuplexStream,
+  type ServiceError,
+} from '@grpc/grpc-js';
+import {
+  LinkRequest,
+  ProcessorService,
   type Command,
-  type LinkRequest,
   type LinkResponse,
   type Reply,
   type Window,
 } from '../../core/generated/emberpool/processor/v1/processor.js';
 import { streamLimits } from '../../core/limits/streams.js';
+import { encode } from '../../core/protobuf.js';
 import type { PodRecord } from '../../core/store/records.js';
 import { podChannelOptions, podMetadata } from '../pools/pod-channel.js';
 
@@ -28,6 +35,8 @@ export interface LinkOwner {
 /** Silence is counted in beats rather than time, so that a stalled gateway blames no pod. */
 export const BEATS_PER_TIMEOUT = 5;
 const STALLED_BEATS = BEATS_PER_TIMEOUT * streamLimits.stalledTimeouts;
+/** A pod cannot answer in the middle of a command, so a costly one earns it a beat for each of these. */
+const COST_PER_BEAT = 512 * 1024;
 const FRAME_BYTES = 1024 * 1024;
 
 /** One gRPC call that carries all of this gateway's streams on one pod. */
@@ -35,7 +44,7 @@ export class PodLink {
   /** The pod has answered at least once. */
   established = false;
 
-  private readonly client: ProcessorClient;
+  private readonly client: Client;
   private readonly call: ClientDuplexStream<LinkRequest, LinkResponse>;
   private readonly users = new Map<number, LinkUser>();
   private gathered: Command[] = [];
@@ -44,6 +53,7 @@ export class PodLink {
   private silentBeats = 0;
   private repliesDue = 0;
   private beatsWithoutReply = 0;
+  private extraBeats = 0;
   private sentSinceBeat = false;
   private stopping = false;
   private ended = false;
@@ -52,8 +62,10 @@ export class PodLink {
     readonly pod: PodRecord,
     private readonly owner: LinkOwner,
   ) {
-    this.client = new ProcessorClient(pod.address, credentials.createInsecure(), podChannelOptions);
-    this.call = this.client.link(podMetadata(pod));
+    this.client = new Client(pod.address, credentials.createInsecure(), podChannelOptions);
+    const { path, responseDeserialize: decode } = ProcessorService.link;
+    const serialize = (request: LinkRequest) => encode(LinkRequest, request);
+    this.call = this.client.makeBidiStreamRequest(path, serialize, decode, podMetadata(pod));
     this.call.on('data', (response: LinkResponse) => this.receive(response));
     this.call.on('error', (error: ServiceError) => {
       // With that code the pod says that this gateway was the silent one.
@@ -78,7 +90,8 @@ export class PodLink {
   }
 
   /** Whatever gathers in one turn of the event loop goes as one frame. */
-  send(command: Command): void {
+  send(command: Command, cost = 0): void {
+    this.extraBeats = Math.max(this.extraBeats, Math.floor(cost / COST_PER_BEAT));
     if (this.gathered.length === 0) setImmediate(() => this.gathered.length > 0 && this.flush());
     this.gathered.push(command);
     this.repliesDue++;
@@ -103,10 +116,13 @@ export class PodLink {
 
   beat(): void {
     this.beatsWithoutReply = this.repliesDue > 0 ? this.beatsWithoutReply + 1 : 0;
-    if (this.idle) this.silentBeats = 0;
-    else if (this.beatsWithoutReply > STALLED_BEATS) this.end('the pod left a command unanswered');
-    else if (++this.silentBeats > BEATS_PER_TIMEOUT) this.end('the pod fell silent');
-    else if (!this.sentSinceBeat) this.flush();
+    this.silentBeats = this.idle ? 0 : this.silentBeats + 1;
+    if (this.repliesDue === 0) this.extraBeats = 0;
+    const stalled = !this.idle && this.beatsWithoutReply > STALLED_BEATS + this.extraBeats;
+    if (stalled) this.end('the pod left a command unanswered');
+    else if (this.silentBeats > BEATS_PER_TIMEOUT + this.extraBeats) {
+      this.end('the pod fell silent');
+    } else if (!this.idle && !this.sentSinceBeat) this.flush();
     this.sentSinceBeat = false;
   }
 

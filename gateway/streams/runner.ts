@@ -96,7 +96,7 @@ export class Runner implements LinkUser {
       this.fed++;
       this.costInFlight += cost;
       this.costSinceSnapshot += cost;
-      this.seat.sendChunk(chunk.samples);
+      this.seat.sendChunk(chunk.samples, cost);
       this.askForSnapshotIfDue(this.seat);
     }
   }
@@ -134,7 +134,7 @@ export class Runner implements LinkUser {
   private async move(reason: MoveReason): Promise<void> {
     if (this.moving) return;
     this.moving = true;
-    const { journal, usher, open } = this.parts;
+    const { journal, rules, usher, open } = this.parts;
     const { signal } = this.life;
     try {
       const wish: SeatWish = { urgent: reason !== 'open' };
@@ -144,7 +144,8 @@ export class Runner implements LinkUser {
       }
       const from = this.snapshot ?? journal.snapshot;
       const pool = journal.tenure.pool;
-      const seat = await usher.seat(pool, { ...open, snapshot: from.state }, wish, signal);
+      const opener = { open: { ...open, snapshot: from.state }, cost: rules.openingCost };
+      const seat = await usher.seat(pool, opener, wish, signal);
       this.moving = false;
       if (signal.aborted) seat.leave();
       else this.sit(seat, from, reason);

@@ -21,6 +21,11 @@ export interface SeatWish {
   aloneUntil?: number;
 }
 
+interface Opener {
+  open: OpenStream;
+  cost: number;
+}
+
 type Opening = 'opened' | 'refused' | 'unreachable' | 'died' | EmberpoolError;
 
 /** One stream's place on one pod: a claim, and a number on that pod's link. */
@@ -39,15 +44,15 @@ export class Seat implements LinkUser {
   constructor(
     readonly claim: Claim,
     private readonly link: PodLink,
-    open: OpenStream,
+    { open, cost }: Opener,
   ) {
     this.opening = new Promise((resolve) => (this.settle = resolve));
     this.stream = link.join(this);
-    this.send({ stream: this.stream, open });
+    this.send({ stream: this.stream, open }, cost);
   }
 
-  sendChunk(chunk: Buffer): void {
-    this.send({ stream: this.stream, chunk });
+  sendChunk(chunk: Buffer, cost: number): void {
+    this.send({ stream: this.stream, chunk }, cost);
   }
 
   askForSnapshot(): void {
@@ -92,9 +97,9 @@ export class Seat implements LinkUser {
     this.claim.release(slot);
   }
 
-  private send(command: Command): void {
+  private send(command: Command, cost?: number): void {
     this.repliesDue++;
-    this.link.send(command);
+    this.link.send(command, cost);
   }
 
   /** A pod that answers `close` with anything else must not keep the slot claimed for ever. */
@@ -119,7 +124,7 @@ export class Usher {
   ) {}
 
   /** Tries pod after pod. Each one that fails is kept from further claims, and is replaced. */
-  async seat(pool: string, open: OpenStream, wanted: SeatWish, signal: AbortSignal): Promise<Seat> {
+  async seat(pool: string, opener: Opener, wanted: SeatWish, signal: AbortSignal): Promise<Seat> {
     const { aloneUntil = 0 } = wanted;
     const wish = { urgent: wanted.urgent, alone: aloneUntil > 0 };
     let giveUpAt: number | undefined;
@@ -131,7 +136,7 @@ export class Usher {
         await delay(ALONE_RETRY_MS, undefined, { signal });
         continue;
       }
-      const seat = new Seat(claim, this.links.to(pool, claim.pod), open);
+      const seat = new Seat(claim, this.links.to(pool, claim.pod), opener);
       const opening = await seat.opening;
       if (opening === 'opened' && !seat.lost) return seat;
       if (opening === 'refused') this.slots.suspect(pool, claim.pod.name);

@@ -6,6 +6,9 @@ import type { GatewayContext } from '../context.js';
 import type { CHUNK_STAGES } from '../metrics.js';
 import type { MoveReason } from './runner.js';
 
+/** Histograms are slow enough to show in a profile, so each stream times only some of its chunks. */
+const TIMING_GAP_MS = 500;
+
 export interface StreamFacts {
   id: string;
   owner: string;
@@ -21,7 +24,8 @@ export class StreamTelemetry {
   private claimSpan: Span | undefined;
   private timed: { chunk: number; since: number; stored: boolean } | undefined;
   private checkpointAt = performance.now();
-  private lastTimedAt = 0;
+  private lastChunkAt = 0;
+  private timeNextAt = 0;
 
   constructor(
     private readonly context: Pick<GatewayContext, 'id' | 'log' | 'metrics'>,
@@ -43,7 +47,7 @@ export class StreamTelemetry {
   }
 
   get checkpointAgeMs(): number {
-    return Math.max(0, this.lastTimedAt - this.checkpointAt);
+    return Math.max(0, this.lastChunkAt - this.checkpointAt);
   }
 
   opened(pod: string): void {
@@ -54,9 +58,10 @@ export class StreamTelemetry {
 
   received(chunk: number): void {
     this.context.metrics.chunks.inc();
-    if (this.timed) return;
-    this.lastTimedAt = performance.now();
-    this.timed = { chunk, since: this.lastTimedAt, stored: false };
+    this.lastChunkAt = performance.now();
+    if (this.timed || this.lastChunkAt < this.timeNextAt) return;
+    this.timeNextAt = this.lastChunkAt + TIMING_GAP_MS;
+    this.timed = { chunk, since: this.lastChunkAt, stored: false };
   }
 
   stored(upTo: number): void {

@@ -28,6 +28,10 @@ describe('stream calls', () => {
         noDefaultPods[1],
         streamProcessor('default', { pool: packed, checkpoint: { interval: '100ms' } }),
         streamProcessor('hop', { signal: { hopSize: 1, windowSize: 64 }, pool: packed }),
+        streamProcessor('vast', {
+          signal: { windowSize: 1_048_575, hopSize: 18_000 },
+          pool: { ...packed, warm: 0 },
+        }),
         streamProcessor('narrow', {
           idleTimeout: '2s',
           pool: { warm: 0, maxPods: 1, reusePods: true, claimTimeout: '20s' },
@@ -87,6 +91,13 @@ describe('stream calls', () => {
     const stream = openCall(address, { processor: 'hop', includeSpectrum: true });
     await stream.exchange(1, 1, { samples: chunkOf(1, 15_000) });
     expect(stream.results().map((result) => result.sequence)).to.eql(range(1, 15_000 - 63));
+    await stream.finish();
+  });
+
+  it('does not take a pod for hung while it works on the costliest chunk', async () => {
+    const stream = openCall(address, { processor: 'vast' });
+    await stream.exchange(1, 5, { samples: chunkOf(1, streamLimits.chunkSamples) });
+    expect([stream.results().length, stream.moves()]).to.eql([15, []]);
     await stream.finish();
   });
 
