@@ -103,8 +103,9 @@ describe('a ReportJob', () => {
     }
     expect(statuses).to.have.keys('valueAtRisk', 'portfolioRisk', 'projection', 'aggregate');
     const table = await kubectl(space.name, 'get', 'reportjobs');
-    for (const { headline } of Object.values<{ headline: string }>(statuses))
+    for (const { headline } of Object.values<{ headline: string }>(statuses)) {
       expect(table).to.include(headline);
+    }
 
     const { rows } = await postgres.query(
       `SELECT country, count(*)::int AS orders, sum(revenue)::float8 AS revenue FROM sales.order_facts
