@@ -1,4 +1,5 @@
-import { EmberpoolError } from '../errors.js';
+import { EventEmitter } from 'node:events';
+import { EmberpoolError, messageOf } from '../errors.js';
 import { decodeCheckpoint, encodeCheckpoint, type Checkpoint } from './checkpoint-format.js';
 import * as scripts from './checkpoint-scripts.js';
 import { command } from './command.js';
@@ -42,7 +43,7 @@ const WRITES_PER_SCRIPT = 256;
 const REPLICA_WAIT_MS = 500;
 
 /** Streams' snapshots and journals. */
-export class CheckpointStore {
+export class CheckpointStore extends EventEmitter<{ refused: [reason: string] }> {
   private gathered = new Map<string, SegmentWrite[]>();
   private lastWait: Promise<unknown> = Promise.resolve();
   private nextWait: Promise<void> | undefined;
@@ -50,7 +51,9 @@ export class CheckpointStore {
   constructor(
     private readonly redis: Connection,
     private readonly replicas: number,
-  ) {}
+  ) {
+    super();
+  }
 
   /** Takes a stream over. If there is none, starts it from `initial`, or else gives undefined. */
   async open(
@@ -109,7 +112,10 @@ export class CheckpointStore {
   }
 
   private async commit(writes: SegmentWrite[]): Promise<void> {
-    const outcomes = await this.send(writes).catch(() => null);
+    const outcomes = await this.send(writes).catch((error: unknown) => {
+      this.emit('refused', messageOf(error));
+      return null;
+    });
     writes.forEach((write, index) => write.done(outcomes?.[index] ?? 'failed'));
   }
 

@@ -96,14 +96,15 @@ function retryDelay(attempt: number): number {
 }
 
 function openCluster(hosts: Host[], options: RedisOptions): Cluster {
-  const patient = options.enableOfflineQueue ?? true;
   const cluster = new Cluster(hosts, {
     redisOptions: options,
     clusterRetryStrategy: retryDelay,
     slotsRefreshInterval: SLOTS_REFRESH_MS,
-    enableOfflineQueue: patient,
-    // A cluster client has its own ways of sending a command again.
-    ...(!patient && { retryDelayOnFailover: 0, retryDelayOnClusterDown: 0 }),
+    enableOfflineQueue: options.enableOfflineQueue ?? true,
+    // A cluster client has its own ways of sending a command again. They also reopen a connection
+    // that BullMQ is closing, and its worker then waits for ever.
+    retryDelayOnFailover: 0,
+    retryDelayOnClusterDown: 0,
   });
   cluster.on('+node', (node: Redis) => {
     // Left until its first command, connecting would fail the commands that follow.

@@ -16,6 +16,8 @@ import type { Usher } from './seat.js';
 import { Session, takenOver, type Client } from './session.js';
 import { StreamTelemetry } from './telemetry.js';
 
+const WARNING_GAP_MS = 10_000;
+
 export interface OpenRequest extends Open {
   caller: Caller;
   /** If false, the id is only a label: the stream is this call's alone, and ends with it. */
@@ -72,6 +74,7 @@ export class Sessions {
   readonly quota = new StreamQuota();
   /** By epoch and key, which together name one call's hold on a stream. */
   private readonly live = new Map<string, OpenStream>();
+  private quietUntil = 0;
 
   constructor(
     private readonly context: GatewayContext,
@@ -85,6 +88,7 @@ export class Sessions {
     store.on('connected', () => {
       for (const { session } of this.live.values()) session.journal.writeBack();
     });
+    store.checkpoints.on('refused', (reason) => this.explainPause(reason));
     store.on('pool-removed', ({ pool }) => {
       for (const { session } of this.live.values()) {
         if (session.journal.tenure.pool !== pool) continue;
@@ -133,6 +137,13 @@ export class Sessions {
     const stream = { session, telemetry, close };
     this.live.set(handle, stream);
     return stream;
+  }
+
+  /** A Redis that is full, or short of replicas, still answers: nothing else would say what is wrong. */
+  private explainPause(reason: string): void {
+    if (!this.context.store.ready || performance.now() < this.quietUntil) return;
+    this.quietUntil = performance.now() + WARNING_GAP_MS;
+    this.context.log.warn({ reason }, 'streams are paused, since their chunks cannot be stored');
   }
 
   private async openCheckpoint(

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { promisify } from 'node:util';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { httpLimits } from '../../core/limits/callers.js';
@@ -94,9 +95,19 @@ describe('a gateway with a heap of 128 MB, and clients that misbehave', function
 
   it('reads no further than the first of the largest chunks, from calls that wait for a slot', async () => {
     const samples = chunkOf(1, streamLimits.chunkSamples);
-    flood(30, [openFrame('full'), ...range(1, 8).map((sequence) => chunkFrame(sequence, samples))]);
-    await until(async () => (await site.pool('stream-full')).waiting === 30);
-    await until(async () => (await site.keys('*stream-full}:stream:*')).length > 30);
+    const chunks = range(1, 8).map((sequence) => chunkFrame(sequence, samples));
+    let taken = 0;
+    for (const { stream } of flood(10, [openFrame('full')])) {
+      const write = promisify(stream.write.bind(stream));
+      void (async () => {
+        for (const chunk of chunks) await write(chunk).then(() => taken++);
+      })().catch(() => undefined);
+    }
+    // Calls share their connection evenly, so the others could have sent as much as this one.
+    const [served] = flood(1, [openFrame('default'), ...chunks]);
+    served.stream.resume().end();
+    expect((await served.ended).code).to.equal('OK');
+    expect(taken).to.equal(10);
   });
 
   it('takes one-sample chunks flat out', async () => {

@@ -81,6 +81,9 @@ describe('streams whose Redis fails', () => {
     const refusal = { code: 'RESOURCE_EXHAUSTED', details: 'Redis is out of memory' };
     expect(await refusals(address)).to.eql([refusal, refusal]);
     expect((await jobsAt(site.dev).call('POST', '/v1/jobs', risk())).status).to.equal(429);
+    await until(() =>
+      site.dev.logs.some(({ msg, reason }) => /paused/.test(msg) && reason === refusal.details),
+    );
     expect(calls.answered()).to.eql([20, 20]);
     await setFull(site.redis, false);
     await calls.expectToFinishWith(expected);

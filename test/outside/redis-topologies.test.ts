@@ -98,7 +98,9 @@ describe('a Redis Cluster', function () {
       process.kill((await site.pod(await all[0].own.pod())).pid, 'SIGKILL');
       await exchange(all, 21, 80);
       for (const calls of all) await calls.expectToFinishWith(expected);
-      expect((await until(() => jobsAt(site.dev).run(LONG_JOB))).phase).to.equal('Succeeded');
+      const jobs = jobsAt(site.dev);
+      const { id } = await until(() => jobs.submit(risk(6_000_000, { parallelism: 2 })));
+      expect((await jobs.until(id, (job) => job.finishedAt)).phase).to.equal('Succeeded');
     });
   }
 });

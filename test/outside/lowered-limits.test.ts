@@ -1,0 +1,182 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { resourceLimits } from '../../core/limits/resources.js';
+import { postgresLimits } from '../../core/limits/sources.js';
+import { tableLimits } from '../../core/limits/tables.js';
+import { readPrices } from '../../core/tables/prices.js';
+import { openSources } from '../../processor/sources/open-sources.js';
+import { chunkOf, openCall, range, streamProcessor } from '../support/calls.js';
+import { startDev } from '../support/dev.js';
+import { preload } from '../support/installation.js';
+import { endless, jobsAt, risk, settingsFile, startReceiver } from '../support/jobs.js';
+import { startPostgres } from '../support/postgres.js';
+import { startProxy } from '../support/proxy.js';
+import { envWith, failureOf, never } from '../support/sources.js';
+import { inPieces, refusalOf } from '../support/table-files.js';
+import { until } from '../support/until.js';
+
+const LIMITS = {
+  callers: { httpLimits: { listedStreams: 2 } },
+  dashboard: { dashboardLimits: { trials: 1, trialMs: 3000, watchedStreams: 0 } },
+  jobs: {
+    jobLimits: { tasksPerPool: 1 },
+    callbackLimits: { concurrency: 2, backoffMs: 10, deadLetters: 2 },
+    objectLimits: { storedBytes: 200_000, inputBytes: 2 ** 20, requestTimeoutMs: 1000 },
+  },
+};
+
+describe('limits that only long or heavy use reaches, lowered', () => {
+  let postgres, server, outlets, folder, dev, jobs;
+
+  before(async () => {
+    [postgres, server] = await Promise.all([startPostgres(), startReceiver()]);
+    await postgres.query('CREATE VIEW many AS SELECT generate_series(1, 100000) AS id');
+    const credentials = { accessKeyId: 'id', secretAccessKey: 'secret' };
+    outlets = settingsFile({
+      callbacks: [{ name: 'app', url: server.url, secret: 's', attempts: 3, backoff: '10m' }],
+      buckets: [{ name: 'inputs', bucket: 'inputs', endpoint: server.url, ...credentials }],
+    });
+    folder = mkdtempSync(join(tmpdir(), 'emberpool-results-'));
+    const dataSources = [{ name: 'warehouse', postgres: { url: postgres.url, tables: ['many'] } }];
+    dev = await startDev({
+      resources: [
+        streamProcessor('default', { pool: { warm: 1, slotsPerPod: 10 } }),
+        { kind: 'ProcessorPool', spec: { warm: 2, dataSources } },
+      ],
+      args: ['--outlets-file', outlets.path, '--results-dir', folder],
+      env: { NODE_OPTIONS: preload('support/limits.js'), LIMITS: JSON.stringify(LIMITS) },
+    });
+    jobs = jobsAt(dev);
+  });
+
+  after(async () => {
+    await dev.stop();
+    await postgres.stop();
+    server.stop();
+    outlets.remove();
+    rmSync(folder, { recursive: true });
+  });
+
+  it('lists some streams but counts all, and refuses to watch one too many', async () => {
+    const streams = range(1, 3).map(() => openCall(dev.grpcAddress));
+    await Promise.all(streams.map((stream) => stream.exchange(1, 1, { samples: chunkOf(1, 512) })));
+    const { body } = await jobs.call('GET', '/v1/streams');
+    expect([body.total, body.streams.length]).to.eql([3, 2]);
+    const [{ gateway, call }] = body.streams;
+    const peek = await jobs.call('GET', `/dashboard/peek?gateway=${gateway}&call=${call}`);
+    expect(`${peek.status} ${peek.text}`).to.match(/^429 .*may be watched at once/);
+    await Promise.all(streams.map((stream) => stream.finish()));
+  });
+
+  it('refuses one trial too many, and ends one that has played for long', async () => {
+    const play = () => fetch(`${dev.httpUrl}/dashboard/try`, { method: 'POST' });
+    const answers = await Promise.all([play(), play()]);
+    const texts = await Promise.all(answers.map((answer) => answer.text()));
+    expect(texts.join()).to.include('plays 1 trial streams').and.include('it has played for');
+  });
+
+  it("takes no more of a pool's tasks at once than it may", async () => {
+    const first = await jobs.submit(endless({ parallelism: 2 }));
+    let mostClaimed = 0;
+    await until(async () => {
+      const { pods } = (await dev.pools()).find(({ name }) => name === 'default');
+      mostClaimed = Math.max(mostClaimed, pods.filter((pod) => pod.claimed).length);
+      return mostClaimed > 0 && (await jobs.get(first.id)).stagesMs.shards > 0;
+    });
+    await jobs.cancel(first.id);
+    expect(mostClaimed).to.equal(1);
+  });
+
+  it('sends few callbacks at once, caps their pauses, and keeps the newest dead letters', async () => {
+    const held = [];
+    server.answer = (_request, response) => held.push(response);
+    for (const _ of range(1, 4)) await jobs.run(risk(10, { callback: 'app' }));
+    await until(() => held.length >= 2);
+    await jobs.run(risk(10));
+    expect(held).to.have.length(2);
+    server.answer = (_request, response) => response.writeHead(500).end();
+    for (const response of held) server.answer(undefined, response);
+    await until(async () => (await jobs.metric('emberpool_callback_dead_letters_total')) === 4);
+    const kept = async () => (await jobs.call('GET', '/v1/callbacks/dead')).body.deadLetters;
+    await until(async () => (await kept()).length === 2);
+  });
+
+  it('fails a job whose input is too large, or whose bucket does not answer', async () => {
+    const spec = { backoffLimit: 0, valueAtRisk: { returnsFrom: { bucket: 'inputs', key: 'r' } } };
+    server.answer = (_request, response) => response.end('0.01\n'.repeat(2 ** 18));
+    expect(JSON.stringify(await jobs.call('POST', '/v1/jobs?wait=true', spec))).to.include(
+      'larger than 1 MiB',
+    );
+    server.answer = () => undefined;
+    expect(JSON.stringify(await jobs.call('POST', '/v1/jobs?wait=true', spec))).to.include(
+      'it does not answer',
+    );
+  });
+
+  it('fails a job whose rows are too many to store', async () => {
+    const job = await jobs.run({ aggregate: { table: 'many', groupBy: ['id'] } });
+    expect(job.error).to.include('is larger than');
+  });
+
+  it('refuses a resource file that is too large', async () => {
+    expect(await dev.write('#'.repeat(resourceLimits.fileBytes + 1))).to.include('is larger than');
+  });
+
+  describe('in this process', () => {
+    const usual = [{ ...postgresLimits }, { ...tableLimits }];
+    let pod;
+
+    function warehouse(limits, url = postgres.url) {
+      Object.assign(postgresLimits, limits);
+      const source = { url, tables: ['many'], statementTimeout: '2s' };
+      pod = openSources(envWith([{ name: 'warehouse', postgres: source }]));
+      return pod.forTask().postgres('warehouse');
+    }
+
+    afterEach(async () => {
+      Object.assign(postgresLimits, usual[0]);
+      Object.assign(tableLimits, usual[1]);
+      await pod?.close();
+      pod = undefined;
+    });
+
+    it('refuses to collect too many rows', async () => {
+      const source = await warehouse({ collectedRows: 5000 });
+      const error = await failureOf(source.query('SELECT * FROM many', [], never));
+      expect(error.message).to.include('more than 5000 rows');
+    });
+
+    it('waits only so long for one of its few connections', async () => {
+      const source = await warehouse({ connections: 1, connectTimeoutMs: 700 });
+      await until(() => source.query('SELECT 1', [], never));
+      const queries = range(1, 2).map(() => source.query('SELECT pg_sleep(1.5)', [], never));
+      const ends = await Promise.allSettled(queries);
+      expect(ends.map(({ reason }) => reason?.code)).to.have.members([undefined, 'UNAVAILABLE']);
+    });
+
+    it('leaves a server that has fallen silent', async () => {
+      const { host } = new URL(postgres.url);
+      const proxy = await startProxy(host);
+      const source = await warehouse(
+        { silenceMs: 1000 },
+        postgres.url.replace(host, proxy.address),
+      );
+      await source.query('SELECT 1', [], never);
+      proxy.hold('requests', 'replies');
+      const error = await failureOf(source.query('SELECT 1', [], never));
+      await proxy.stop();
+      expect(error.code).to.equal('UNAVAILABLE');
+    });
+
+    for (const limit of [{ priceRows: 8 }, { priceCells: 17 }]) {
+      it(`refuses a price history past ${JSON.stringify(limit)}`, async () => {
+        const file = ['Date,Price', ...range(1, 9).map((day) => `2024-03-0${day},1${day}`)];
+        Object.assign(tableLimits, limit);
+        const refusal = await refusalOf(readPrices(inPieces(file.join('\n')), {}));
+        expect(refusal).to.match(/a price history may have/);
+      });
+    }
+  });
+});
