@@ -121,8 +121,11 @@ describe('the operator', () => {
     const device = await flow(await readyProcessor(namespace.name, { warm: 1, template }));
     await kubectl(home, 'delete', 'namespace', namespace.name, '--timeout=90s');
     expect(await refusal(device.finish())).to.match(/deleted|removed|no StreamProcessor/);
-    await eventually(
-      async () => !`${await keysInRedis()}${await catalogued()}`.includes(namespace.name),
+    await eventually(async () =>
+      expect(`${await keysInRedis()} ${await catalogued()}`).to.not.include(
+        namespace.name,
+        `left in Redis: ${await keysInRedis()}`,
+      ),
     );
   });
 
