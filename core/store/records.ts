@@ -5,6 +5,8 @@ export interface PoolRecord {
   name: string;
   /** Of the resource, so that one recreated under the same name starts clean. */
   uid: string;
+  /** It is a StreamProcessor's, and runs no jobs. */
+  servesStreams: boolean;
   warm: number;
   maxPods: number;
   slotsPerPod: number;

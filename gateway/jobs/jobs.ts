@@ -24,7 +24,6 @@ import type { ResultShapes } from '../callbacks/result-shapes.js';
 import { checkOutlets } from '../objects/inputs.js';
 import { splitLines, tableOf, toCsv, toJson } from '../objects/row-formats.js';
 import type { JobContext } from './context.js';
-import { servesStreams } from './runner.js';
 import type { Watchers } from './watchers.js';
 
 const TRACEPARENT = /^00-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
@@ -197,7 +196,7 @@ export class Jobs {
     const pool = await catalogue.pool(key).catch((error: EmberpoolError) => {
       throw error.code === 'NOT_FOUND' ? new FieldError(['pool'], error.message) : error;
     });
-    if (servesStreams(catalogue, pool)) {
+    if (pool.servesStreams) {
       throw new FieldError(['pool'], `${spec.pool} is a StreamProcessor's, and runs no jobs`);
     }
     checkSource(spec, pool);

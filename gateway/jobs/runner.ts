@@ -4,8 +4,6 @@ import { jobLimits } from '../../core/limits/jobs.js';
 import { poolNameOf } from '../../core/resources/stream-processor.js';
 import type { Consumer } from '../../core/store/job-queues.js';
 import { jobOfTask } from '../../core/store/job-task-store.js';
-import type { PoolRecord } from '../../core/store/records.js';
-import type { Catalogue } from '../pools/catalogue.js';
 import type { JobContext } from './context.js';
 import { Demand } from './demand.js';
 import { PodClients } from './pod-clients.js';
@@ -17,11 +15,6 @@ const GRACE_MS = 1000;
 
 interface Lane extends Access {
   consumer: Consumer;
-}
-
-export function servesStreams(catalogue: Catalogue, { namespace, name }: PoolRecord): boolean {
-  const processors = [...catalogue.processors.values()];
-  return processors.some((each) => each.namespace === namespace && each.pool === name);
 }
 
 /** Takes tasks from each pool's queue, and stops those that their jobs no longer want. */
@@ -52,9 +45,7 @@ export class Runner {
   private followCatalogue(): void {
     if (this.stopped) return;
     const { catalogue } = this.context;
-    const pools = new Map(
-      [...catalogue.pools].filter(([, pool]) => !servesStreams(catalogue, pool)),
-    );
+    const pools = new Map([...catalogue.pools].filter(([, pool]) => !pool.servesStreams));
     for (const key of this.lanes.keys()) if (!pools.has(key)) void this.removeLane(key);
     for (const [key, pool] of pools) {
       // One more than the pool can hold, so that a slot never waits for a task to be fetched.

@@ -9,11 +9,11 @@ import { BEATS_PER_TIMEOUT, PodLink } from './pod-link.js';
 export class PodLinks {
   private readonly pools = new Map<string, Map<string, PodLink>>();
   private readonly timer: NodeJS.Timeout;
-  private streamPools = new Set<string>();
+  private stopped = false;
 
   constructor(
     private readonly slots: Slots,
-    catalogue: Catalogue,
+    private readonly catalogue: Catalogue,
     podTimeoutMs: number,
     private readonly log: Logger,
   ) {
@@ -21,10 +21,6 @@ export class PodLinks {
       for (const link of this.all()) link.beat();
     }, podTimeoutMs / BEATS_PER_TIMEOUT);
     slots.on('news', (pool, news) => this.follow(pool, news));
-    catalogue.on('refreshed', () => {
-      const processors = [...catalogue.processors.values()];
-      this.streamPools = new Set(processors.map(({ namespace, pool }) => `${namespace}/${pool}`));
-    });
   }
 
   to(pool: string, pod: PodRecord): PodLink {
@@ -48,7 +44,7 @@ export class PodLinks {
 
   stop(): void {
     clearInterval(this.timer);
-    this.streamPools.clear();
+    this.stopped = true;
     for (const link of this.all()) link.close();
   }
 
@@ -61,6 +57,7 @@ export class PodLinks {
       if (link.idle && !next.some((pod) => pod.name === name)) link.close();
     }
     for (const name of draining) this.pools.get(pool)?.get(name)?.drain();
-    if (this.streamPools.has(pool)) for (const pod of next) this.to(pool, pod);
+    if (this.stopped || !this.catalogue.pools.get(pool)?.servesStreams) return;
+    for (const pod of next) this.to(pool, pod);
   }
 }

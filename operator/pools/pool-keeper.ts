@@ -42,6 +42,7 @@ function recordOf(pool: Resource, spec: ProcessorPoolSpec, verdict: Verdict): Po
     namespace: pool.namespace,
     name: pool.name,
     uid: pool.uid,
+    servesStreams: pool.owner?.kind === 'StreamProcessor',
     warm: spec.warm,
     maxPods: spec.maxPods,
     slotsPerPod: spec.slotsPerPod,

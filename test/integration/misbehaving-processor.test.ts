@@ -78,7 +78,13 @@ describe('a custom processor that breaks the protocol', () => {
       range(1, 500).map((n) => ({ ...pod, name: `pod-${n}` })),
     );
     const size = { warm: 0, maxPods: 500, slotsPerPod: 1, claimTimeoutMs: 30_000 };
-    await store.pools.put({ ...about, name: 'custom', ...size, dataSources: {} });
+    await store.pools.put({
+      ...about,
+      name: 'custom',
+      ...size,
+      servesStreams: true,
+      dataSources: {},
+    });
     const times = { checkpointIntervalMs: 0, resumeWindowMs: 60_000, idleTimeoutMs: 60_000 };
     const signal = parseSpec(signalSchema, {});
     await store.processors.put({ ...about, name: 'default', pool: 'custom', signal, ...times });

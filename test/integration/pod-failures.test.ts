@@ -120,6 +120,7 @@ describe('a stream whose pod fails', () => {
   it('ends streams when their StreamProcessor is deleted, and leaves no key of it', async () => {
     const stream = openCall(address, { processor: 'packed' });
     await stream.exchange(1, 20);
+    expect(await site.keys('*queue*stream-*'), 'a job queue for a stream pool').to.eql([]);
     await site.dev.write(resources.slice(0, -1));
     expect((await stream.ended).code).to.equal('NOT_FOUND');
     await until(async () => (await site.keys('*stream-packed*')).length === 0);
