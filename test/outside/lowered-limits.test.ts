@@ -143,13 +143,13 @@ describe('limits that only long or heavy use reaches, lowered', () => {
     });
 
     it('refuses to collect too many rows', async () => {
-      const source = await warehouse({ collectedRows: 5000 });
+      const source = warehouse({ collectedRows: 5000 });
       const error = await failureOf(source.query('SELECT * FROM many', [], never));
       expect(error.message).to.include('more than 5000 rows');
     });
 
     it('waits only so long for one of its few connections', async () => {
-      const source = await warehouse({ connections: 1, connectTimeoutMs: 700 });
+      const source = warehouse({ connections: 1, connectTimeoutMs: 700 });
       await until(() => source.query('SELECT 1', [], never));
       const queries = range(1, 2).map(() => source.query('SELECT pg_sleep(1.5)', [], never));
       const ends = await Promise.allSettled(queries);
@@ -159,10 +159,7 @@ describe('limits that only long or heavy use reaches, lowered', () => {
     it('leaves a server that has fallen silent', async () => {
       const { host } = new URL(postgres.url);
       const proxy = await startProxy(host);
-      const source = await warehouse(
-        { silenceMs: 1000 },
-        postgres.url.replace(host, proxy.address),
-      );
+      const source = warehouse({ silenceMs: 1000 }, postgres.url.replace(host, proxy.address));
       await source.query('SELECT 1', [], never);
       proxy.hold('requests', 'replies');
       const error = await failureOf(source.query('SELECT 1', [], never));
