@@ -1,19 +1,24 @@
+import { execFileSync } from 'node:child_process';
 import { ask } from '../support/redis-faults.js';
-import { signal } from './faults.js';
 import { WARM_PODS } from './site.js';
 
 /** What an idle installation keeps: its catalogue, its pools' pods and leases, and empty queues. */
 const STANDING_KEYS =
   /^emberpool:v1:(pools|processors|\{default\/[\w-]+\}:(meta|pods|usage|free|leases)|\{jobs\}:queue:[^:]+:(id|meta|events|marker))$/;
 
+function childrenOf(parent) {
+  const lines = execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' }).split('\n');
+  const pairs = lines.map((line) => line.trim().split(/ +/).map(Number));
+  return pairs.filter(([, ppid]) => ppid === parent).map(([pid]) => pid);
+}
+
 /** Slots, pods and processes that outlast the last client. */
 export async function leftoverCompute(site) {
   const pools = await site.dev.pools();
   const pids = new Set(pools.flatMap(({ pods }) => pods.map(({ pid }) => pid)));
-  const found = site
-    .witnesses()
-    .filter(({ pid }) => !pids.has(pid) && signal(pid, 0))
-    .map(({ pid }) => `process ${pid} is left over`);
+  const found = childrenOf(site.dev.pid)
+    .filter((pid) => !pids.has(pid))
+    .map((pid) => `process ${pid} is left over`);
   for (const [name, warm] of Object.entries(WARM_PODS)) {
     const pool = pools.find((each) => each.name === name);
     const idle = pool?.pods.every((pod) => pod.claimed === 0 && pod.state === 'ready');

@@ -16,21 +16,21 @@ const MEMORY = 'support/memory.js';
 const template = templateWith({ NODE_OPTIONS: preload('chaos/witness.js', MEMORY) });
 const pool = { warm: 1, scaleDownDelay: '3s', template };
 const stream = { signal: SIGNAL, checkpoint: { interval: '500ms' } };
-const resources = [
+const resources = (reportPods) => [
   streamProcessor('default', { ...stream, pool: { ...pool, slotsPerPod: 6, maxPods: 6 } }),
   streamProcessor('single', { ...stream, pool: { ...pool, maxPods: 4 } }),
-  { kind: 'ProcessorPool', spec: { ...pool, maxPods: 2 } },
+  { kind: 'ProcessorPool', spec: { ...pool, maxPods: reportPods } },
 ];
 
 /** Redis, an operator with its pods, and two gateways behind a load balancer. */
-export async function startSite({ sabotage = '', podTimeoutMs = 1500 } = {}) {
+export async function startSite({ sabotage = '', podTimeoutMs = 1500, reportPods = 2 } = {}) {
   const receiver = await startReceiver();
   const callbacks = [{ name: 'receiver', url: `${receiver.url}/{task_id}`, secret: 'secret' }];
   const outlets = settingsFile({ callbacks });
   const args = ['--outlets-file', outlets.path, '--pod-timeout-ms', String(podTimeoutMs)];
   args.push('--job-retention-seconds', String(JOB_RETENTION_SECONDS));
   const env = { NODE_OPTIONS: preload(MEMORY) };
-  const installation = await startInstallation({ resources, args, env });
+  const installation = await startInstallation({ resources: resources(reportPods), args, env });
   const balancer = await startProxy();
   const gateways = [];
 
@@ -56,11 +56,8 @@ export async function startSite({ sabotage = '', podTimeoutMs = 1500 } = {}) {
     balancer,
     gateways,
     receiver,
-    /** The last word of every processor that was ever started. */
-    witnesses() {
-      const lines = installation.dev.logs.filter(({ msg }) => msg === 'witness');
-      return [...new Map(lines.map((line) => [line.pid, line])).values()];
-    },
+    /** What processors said as they started, and whenever they held more than before. */
+    witnesses: () => installation.dev.logs.filter(({ msg }) => msg === 'witness'),
     async stop() {
       await installation.stop();
       await Promise.all([balancer, ...gateways.map((each) => each.toRedis)].map((p) => p.stop()));

@@ -19,7 +19,7 @@ const { minutes } = new Command('tsx test/chaos/soak.ts')
   .opts();
 
 // The pods that are measured must last, even through a pause of a busy machine.
-const site = await startSite({ podTimeoutMs: 15_000 });
+const site = await startSite({ podTimeoutMs: 15_000, reportPods: 1 });
 const load = new Load(site, 'soak');
 await load.start();
 let briefStreams = 0;
@@ -38,11 +38,19 @@ async function churn() {
 const [streamPod] = (await site.pool('stream-default')).pods;
 const [reportPod] = (await site.pool('default')).pods;
 const { dev, gateways } = site;
+
+/** The pid of a pod that has gone may be another program's by now, and must get no signal. */
+async function memoryOfPod({ name, pid }) {
+  const pods = (await dev.pools()).flatMap((pool) => pool.pods);
+  if (!pods.some((pod) => pod.name === name)) throw new Error(`pod ${name} was replaced`);
+  return memoryOf(pid, dev.logs);
+}
+
 const parts = {
   gateway: () => memoryOf(gateways[0].process.pid, gateways[0].process.logs),
   operator: () => memoryOf(dev.pid, dev.logs),
-  'stream processor': () => memoryOf(streamPod.pid, dev.logs),
-  'report processor': () => memoryOf(reportPod.pid, dev.logs),
+  'stream processor': () => memoryOfPod(streamPod),
+  'report processor': () => memoryOfPod(reportPod),
   async Redis() {
     const info = await ask(site.redis, 'INFO', 'memory');
     const field = (name) => Number(new RegExp(`${name}:(\\d+)`).exec(info)[1]);
@@ -62,7 +70,7 @@ for (let count = 0; count < SAMPLES; count++) {
 soaking = false;
 await churning;
 const broken = [...(await verdict(site, load)), ...(await lasting(() => leftoverKeys(site)))];
-const pods = site.witnesses().length;
+const pods = site.witnesses().filter(({ most }) => most === 0).length;
 await site.stop();
 
 /** The median of each quarter of the run, in MiB. */

@@ -62,7 +62,10 @@ describe('a Redis Cluster', function () {
 
   after(() => site.stop());
 
-  const streamsOn = async (node) => (await ask(node, 'KEYS', '*:stream:*')).length;
+  async function streamsOn(node, all) {
+    const keys = await ask(node, 'KEYS', '*:stream:*');
+    return keys.filter((key) => all.some(({ own }) => key.endsWith(own.id))).length;
+  }
   const openAll = (address) => names.map((name) => openBothCalls(address, name));
   const exchange = (all, first, last) => Promise.all(all.map((c) => c.exchange(first, last)));
 
@@ -70,7 +73,9 @@ describe('a Redis Cluster', function () {
     const gateway = await site.addGateway();
     const all = openAll(gateway.grpcAddress);
     await exchange(all, 1, 20);
-    expect(await Promise.all(site.redis.nodes.map(streamsOn))).not.to.include(0);
+    expect(await Promise.all(site.redis.nodes.map((node) => streamsOn(node, all)))).not.to.include(
+      0,
+    );
     for (const { own } of all) process.kill((await site.pod(await own.pod())).pid, 'SIGKILL');
     await exchange(all, 21, 40);
     await gateway.kill();
@@ -88,12 +93,12 @@ describe('a Redis Cluster', function () {
       const all = openAll(site.dev.grpcAddress);
       await exchange(all, 1, 20);
       for (const node of site.redis.nodes) {
-        const streams = await streamsOn(node);
+        const streams = await streamsOn(node, all);
         // Erasing its folder would also erase its place in the cluster.
         if (how === 'empty') await ask(node, 'FLUSHALL');
         await node.restart();
         await until(async () => (await ask(node, 'CLUSTER', 'INFO')).includes('state:ok'));
-        await until(async () => (await streamsOn(node)) === streams);
+        await until(async () => (await streamsOn(node, all)) === streams);
       }
       process.kill((await site.pod(await all[0].own.pod())).pid, 'SIGKILL');
       await exchange(all, 21, 80);
