@@ -34,7 +34,7 @@ async function claimedPod({ site, random }) {
 
 /** The new process has a clock that is up to five seconds wrong. */
 async function replaceGateway({ gateway, random }, how) {
-  const code = await gateway.process.kill(how);
+  const code = await gateway.kill(how);
   if (how === 'SIGTERM' && code !== 0) throw new Error(`a stopped gateway exited with ${code}`);
   await gateway.start(random.between(-5000, 5000));
 }
@@ -58,12 +58,13 @@ async function takeOver({ site, gateway, history }) {
   const began = performance.now();
   const within = (ms, ...promises) => Promise.race([...promises, delay(ms)]);
   const opened = (call) => new Promise((resolve) => call.call.once('data', resolve));
+  const other = site.gateways.find((each) => each !== gateway);
   const older = openCall(gateway.process.grpcAddress);
   const calls = [older];
   older.send(1);
   await within(5000, opened(older), older.ended);
+  await until(() => other.process.alive());
   gateway.toRedis.hold('replies');
-  const other = site.gateways.find((each) => each !== gateway);
   const newer = openCall(other.process.grpcAddress, { streamId: older.id });
   calls.push(newer);
   const answer = await within(5000, opened(newer), newer.ended);

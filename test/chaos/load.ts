@@ -142,7 +142,7 @@ export class Load {
   /** Tries either gateway until one gives an answer that is not "try again". */
   private request(random, path, init = {}) {
     const attempt = async () => {
-      const { httpUrl } = random.pick(this.site.gateways).process;
+      const { httpUrl } = random.pick(this.site.live());
       const signal = AbortSignal.timeout(REQUEST_MS);
       const response = await fetch(httpUrl + path, { ...init, signal });
       const answer = { status: response.status, body: await response.json() };

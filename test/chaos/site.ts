@@ -34,6 +34,10 @@ export async function startSite({ sabotage = '', podTimeoutMs = 1500, reportPods
   const balancer = await startProxy();
   const gateways = [];
 
+  /** A dead gateway's port may soon be another program's. */
+  const live = () => gateways.map((each) => each.process).filter((process) => process?.alive());
+  const balance = () => balancer.retarget(...live().map(({ grpcAddress }) => grpcAddress));
+
   async function addGateway() {
     const toRedis = await startRedisProxy(installation.redis);
     const gateway = {
@@ -43,7 +47,12 @@ export async function startSite({ sabotage = '', podTimeoutMs = 1500, reportPods
         const NODE_OPTIONS = preload(MEMORY, 'support/clock.js', 'chaos/sabotage.js');
         const env = { NODE_OPTIONS, SABOTAGE: sabotage, CLOCK_SKEW_MS: String(clockSkewMs) };
         gateway.process = await installation.addGateway({ args, env }, toRedis.url);
-        balancer.retarget(...gateways.flatMap((each) => each.process?.grpcAddress ?? []));
+        balance();
+      },
+      async kill(signal) {
+        const code = await gateway.process.kill(signal);
+        balance();
+        return code;
       },
     };
     gateways.push(gateway);
@@ -55,6 +64,7 @@ export async function startSite({ sabotage = '', podTimeoutMs = 1500, reportPods
     ...installation,
     balancer,
     gateways,
+    live,
     receiver,
     /** What processors said as they started, and whenever they held more than before. */
     witnesses: () => installation.dev.logs.filter(({ msg }) => msg === 'witness'),

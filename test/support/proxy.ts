@@ -22,6 +22,7 @@ export async function startProxy(...firstTargets: string[]) {
   }
 
   const server = createServer({ noDelay: true }, (inner) => {
+    if (targets.length === 0) return inner.destroy();
     const port = Number(targets[turn++ % targets.length].split(':')[1]);
     const outer = connect({ host: '127.0.0.1', port, noDelay: true });
     forward(inner, outer, 'requests');
