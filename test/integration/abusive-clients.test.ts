@@ -199,10 +199,15 @@ describe('a gateway with a heap of 128 MB, and clients that misbehave', function
     const head = 'POST /v1/jobs HTTP/1.1\r\nhost: localhost\r\ncontent-type: application/json\r\n';
     socket.write(`${head}content-length: ${httpLimits.bodyBytes + 1}\r\n\r\n`);
     expect(await text(socket)).to.match(/^HTTP\/1.1 413/);
-    const body = `{"valueAtRisk":${'['.repeat(100_000)}${']'.repeat(100_000)}}`;
     const headers = { 'content-type': 'application/json' };
-    const deep = await fetch(`${gateway.httpUrl}/v1/jobs`, { method: 'POST', headers, body });
-    expect([deep.status, await deep.text()]).to.match(/^400,.*nested more than 32 levels/);
+    for (const [depth, refusal] of [
+      [10_000, /^400,.*nested more than 32 levels/],
+      [httpLimits.bodyBrackets, /^400,.*more than 20000 lists and objects/],
+    ] as const) {
+      const body = `{"valueAtRisk":${'['.repeat(depth)}${']'.repeat(depth)}}`;
+      const deep = await fetch(`${gateway.httpUrl}/v1/jobs`, { method: 'POST', headers, body });
+      expect([deep.status, await deep.text()]).to.match(refusal);
+    }
   });
 
   it('limits the watchers of jobs, the time that they wait, and the jobs that are kept', async () => {

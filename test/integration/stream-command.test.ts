@@ -129,7 +129,7 @@ describe('emberpool stream', () => {
       [start('missing.csv').ended, 1, 'no such file'],
       [start(WALK, '--processor', 'nobody').ended, 1, 'nobody'],
       [start(WALK, '--rate', 'fast').ended, 2, '--rate'],
-      [start(WALK, '--rate', '1e12').ended, 1, 'sampleRateHz'],
+      [start(WALK, '--rate', '1e12').ended, 2, '--rate'],
       [piped(tone(10)), 1, 'has 10 samples a channel, and a result needs 512'],
     ];
     for (const [ended, code, message] of mistakes) {
