@@ -1,4 +1,5 @@
 // Prints CPU time and memory at a usual size and at ten times that, each on a fresh installation.
+import pLimit from 'p-limit';
 import { chunkOf, range, streamProcessor } from '../support/calls.js';
 import { Emberpool } from '../../client/index.js';
 import { memoryOf, preload, startInstallation } from '../support/installation.js';
@@ -23,7 +24,8 @@ function play(client, streams, chunks, samples) {
     while ((await results.next()).value.chunk < chunks);
     await sending;
   };
-  return Promise.all(range(1, streams).map(one));
+  const inTurn = pLimit(50);
+  return Promise.all(range(1, streams).map(() => inTurn(one)));
 }
 
 async function runJobs(jobs, count, paths) {
