@@ -25,7 +25,13 @@ export interface StreamProtocol<Request> extends Pick<Client, 'opened' | 'delive
  * Some clients cancel by half-closing and then resetting, a moment apart. Waiting that moment keeps
  * their stream resumable.
  */
-const RESET_GRACE_MS = 25;
+const RESET_GRACE_MS = 100;
+
+/** In two steps: after a stall of this process, timers fire before the sockets have been read. */
+async function awaitReset(): Promise<void> {
+  await delay(RESET_GRACE_MS / 2);
+  await delay(RESET_GRACE_MS / 2);
+}
 
 function broken(): EmberpoolError {
   return new EmberpoolError('CANCELLED', 'the call was cancelled or broken');
@@ -167,7 +173,7 @@ export class StreamCall<Request, Response> {
 
   private async finish(): Promise<void> {
     if (this.refusal) return this.end(this.refusal, 'keep');
-    if (this.resumable) await delay(RESET_GRACE_MS);
+    if (this.resumable) await awaitReset();
     if (this.over) return;
     // Fires once every response and the status have gone out.
     this.call.once('finish', () => this.settle(undefined, 'forget'));
