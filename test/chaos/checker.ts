@@ -61,8 +61,9 @@ function* checkSignalStream({ id, calls }, history) {
     // An earlier call that broke unanswered may reach a gateway late, and is then the newer one.
     const overtaken = end.code === 'ABORTED' && strays-- > 0;
     if (held === undefined) strays++;
-    if (end.code !== 'OK' && !brokeOff && !overtaken)
+    if (end.code !== 'OK' && !brokeOff && !overtaken) {
       yield `a call ended ${end.code}: ${end.details}`;
+    }
     if (held === undefined) {
       // It broke before it said where it began, and its one chunk may have been kept.
       unheard.push(sent[0]);
