@@ -218,11 +218,11 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
     }
   }
 
-  /** A half-close makes the gateway forget the stream, so it waits until nothing can be missing. */
+  /** Closing makes the gateway forget the stream, so it waits until nothing can be missing. */
   private closeIfAnswered(): void {
     if (!this.answered) return;
     if (this.outage) this.settle('done');
-    else if (this.call?.writable) this.call.end();
+    else if (this.call?.writable) this.call.end({ close: true });
   }
 
   private callEnded(ended: StatusObject): void {

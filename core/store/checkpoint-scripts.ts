@@ -3,7 +3,8 @@ import { currentLife, Script } from './script.js';
 
 /*
  * A stream is one hash: its writer's `epoch` and `gateway`, the `revision` of the last write, and the
- * segments under their revisions, from `first` on. A finished stream may leave only its epoch.
+ * segments under their revisions, from `first` on. A stream that has ended may leave only its
+ * epoch, or be marked `finished`: then it yields to a new stream, but can still be resumed.
  *
  * An epoch is `life:number`. The number grows with each takeover, but Redis may forget it, so an
  * epoch given out by this life of Redis beats any from an earlier life.
@@ -42,6 +43,10 @@ local gateway, lifetime, firstSegment = unpack(ARGV)
 if redis.call('EXISTS', META) == 0 then return {'no-pool'} end
 local stored, writer, first, revision =
   unpack(redis.call('HMGET', STREAM, 'epoch', 'gateway', 'first', 'revision'))
+if redis.call('HDEL', STREAM, 'finished') == 1 and firstSegment ~= '' then
+  redis.call('DEL', STREAM)
+  first = false
+end
 if not first and firstSegment == '' then return {'missing'} end
 
 local epoch = epochAfter(stored)
@@ -103,14 +108,16 @@ for index = 1, #KEYS - 1 do
 end
 return outcomes`);
 
-export type Disposal = 'keep' | 'forget' | 'forget-and-fence';
-
 export const close = new Script<null>(`#!lua flags=allow-oom
 ${epochs}
 local STREAM = KEYS[1]
 local epoch, disposal, lifetime = unpack(ARGV)
 local stored = redis.call('HGET', STREAM, 'epoch')
 if not stored or (stored ~= epoch and not beats(epoch, stored)) then return end
-if disposal ~= 'keep' then redis.call('DEL', STREAM) end
+if disposal == 'finish' then
+  redis.call('HSET', STREAM, 'finished', 1)
+elseif disposal ~= 'keep' then
+  redis.call('DEL', STREAM)
+end
 if disposal == 'forget-and-fence' then redis.call('HSET', STREAM, 'epoch', epochAfter(epoch)) end
 redis.call('PEXPIRE', STREAM, lifetime)`);

@@ -8,6 +8,12 @@ import { poolMetaKey } from './keys.js';
 
 export type WriteOutcome = scripts.WriteOutcome;
 
+/**
+ * What becomes of a stream when its call ends. `keep`: the next call with its id resumes it.
+ * `finish`: only a call that names a position in it does.
+ */
+export type Disposal = 'keep' | 'finish' | 'forget';
+
 /** The right to write one stream, until a newer call takes it over. */
 export interface Tenure {
   pool: string;
@@ -85,20 +91,12 @@ export class CheckpointStore extends EventEmitter<{ refused: [reason: string] }>
     else this.gathered.set(write.tenure.pool, [write]);
   }
 
-  /** Keeps the stream for a later call to resume. */
-  async suspend(tenure: Tenure, resumeWindowMs: number): Promise<void> {
-    await this.close(tenure, 'keep', resumeWindowMs);
-  }
-
-  /** A contested stream leaves its epoch for a while, or an older writer could bring it back. */
-  async forget(tenure: Tenure, resumeWindowMs: number): Promise<void> {
-    await this.close(tenure, tenure.contested ? 'forget-and-fence' : 'forget', resumeWindowMs);
-  }
-
-  private async close(tenure: Tenure, disposal: scripts.Disposal, ms: number): Promise<void> {
+  async close(tenure: Tenure, disposal: Disposal, resumeWindowMs: number): Promise<void> {
+    // A contested stream leaves its epoch for a while, or an older writer could bring it back.
+    const action = disposal === 'forget' && tenure.contested ? 'forget-and-fence' : disposal;
     // The stream's last write must not come after this.
     this.commitGathered();
-    await scripts.close.run(this.redis, [tenure.key], [tenure.epoch, disposal, ms]);
+    await scripts.close.run(this.redis, [tenure.key], [tenure.epoch, action, resumeWindowMs]);
   }
 
   private commitGathered(): void {

@@ -93,8 +93,9 @@ class ResumingStream:
         sent = self.acknowledged
         while True:
             await self.until(lambda: sent < self.last_chunk or self.is_answered())
-            # A half-close makes the gateway forget the stream, so nothing may be missing by then.
+            # Closing makes the gateway forget the stream, so nothing may be missing by then.
             if self.is_answered():
+                yield messages.ProcessRequest(close=True)
                 return
             sent += 1
             if chunk := self.kept.get(sent):

@@ -3,6 +3,7 @@ import { Metadata, type ServerDuplexStream } from '@grpc/grpc-js';
 import { EmberpoolError, toEmberpoolError } from '../../core/errors.js';
 import type { Chunk, Open, Opened } from '../../core/generated/emberpool/v1/streams.js';
 import { streamLimits } from '../../core/limits/streams.js';
+import type { Disposal } from '../../core/store/checkpoint-store.js';
 import type { Caller } from '../auth/caller.js';
 import type { Client } from '../streams/session.js';
 import type { OpenStream, Sessions } from '../streams/sessions.js';
@@ -19,6 +20,8 @@ export interface StreamProtocol<Request> extends Pick<Client, 'opened' | 'delive
   toOpen(request: Request): Open & { resumable: boolean };
   /** Reads every message, the first too. */
   toChunk(request: Request, nextChunk: number): Chunk | undefined;
+  /** Whether the client has sent its message for closing, in a protocol that has one. */
+  saidClose?(): boolean;
 }
 
 /**
@@ -173,20 +176,23 @@ export class StreamCall<Request, Response> {
 
   private async finish(): Promise<void> {
     if (this.refusal) return this.end(this.refusal, 'keep');
-    if (this.resumable) await awaitReset();
+    const saidClose = this.protocol.saidClose?.();
+    if (this.resumable && saidClose === undefined) await awaitReset();
     if (this.over) return;
     // Fires once every response and the status have gone out.
-    this.call.once('finish', () => this.settle(undefined, 'forget'));
+    this.call.once('finish', () =>
+      this.settle(undefined, saidClose === false ? 'finish' : 'forget'),
+    );
     this.responses.end(undefined);
   }
 
-  private end(error: EmberpoolError | undefined, checkpoint: 'keep' | 'forget'): void {
+  private end(error: EmberpoolError | undefined, checkpoint: Disposal): void {
     if (this.over) return;
     this.settle(error, checkpoint);
     this.responses.end(error);
   }
 
-  private settle(error: EmberpoolError | undefined, checkpoint: 'keep' | 'forget'): void {
+  private settle(error: EmberpoolError | undefined, checkpoint: Disposal): void {
     if (this.over) return;
     this.over = true;
     clearTimeout(this.openTimer);

@@ -12,6 +12,7 @@ const EMPTY: ProcessResponse = {
 /** `emberpool.v1.Streams/Process`. */
 export const streamsProtocol: CreateProtocol<ProcessRequest, ProcessResponse> = (write) => {
   let first: ProcessRequest | undefined;
+  let saidClose = false;
   let lastAcknowledged = 0;
   return {
     toOpen(request) {
@@ -23,9 +24,14 @@ export const streamsProtocol: CreateProtocol<ProcessRequest, ProcessResponse> = 
     },
     toChunk(request) {
       if (request === first) return undefined;
-      if (request.chunk) return request.chunk;
-      throw new EmberpoolError('INVALID_ARGUMENT', 'every message after `open` must be a chunk');
+      if (saidClose || !(request.chunk || request.close)) {
+        const order = 'after `open` come only chunks, and then at most one `close`';
+        throw new EmberpoolError('INVALID_ARGUMENT', order);
+      }
+      saidClose = request.close === true;
+      return request.chunk;
     },
+    saidClose: () => saidClose,
     opened: (opened) => write({ ...EMPTY, opened }),
     deliver(acknowledged, results) {
       lastAcknowledged = acknowledged;

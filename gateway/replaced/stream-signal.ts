@@ -1,4 +1,3 @@
-import { Metadata } from '@grpc/grpc-js';
 import type {
   ProcessedResponse,
   SensorRequest,
@@ -32,11 +31,6 @@ export const streamSignalProtocol: CreateProtocol<SensorRequest, ProcessedRespon
     }),
     opened(opened) {
       streamId = opened.streamId;
-      if (!resumable) return;
-      // The only way to tell this protocol's clients whether their window is still full.
-      const headers = new Metadata();
-      headers.set('emberpool-resumed', String(opened.resumed));
-      call.sendMetadata(headers);
     },
     deliver(_acknowledged, results) {
       for (const { channels, timestampMs } of results) {

@@ -5,7 +5,7 @@ import { streamLimits } from '../../core/limits/streams.js';
 import { parseSpec } from '../../core/resources/parse.js';
 import { signalSchema, type SignalSettings } from '../../core/resources/signal.js';
 import type { Checkpoint } from '../../core/store/checkpoint-format.js';
-import type { OpenedCheckpoint } from '../../core/store/checkpoint-store.js';
+import type { Disposal, OpenedCheckpoint } from '../../core/store/checkpoint-store.js';
 import { streamKey } from '../../core/store/keys.js';
 import type { StreamProcessorRecord } from '../../core/store/records.js';
 import { resolveName, type Caller } from '../auth/caller.js';
@@ -28,8 +28,8 @@ export interface OpenRequest extends Open {
 export interface OpenStream {
   session: Session;
   telemetry: StreamTelemetry;
-  /** Call it once the call is over. Only `forget` makes a resumable stream's id free again. */
-  close(checkpoint: 'keep' | 'forget', error?: EmberpoolError): Promise<void>;
+  /** Call it once the call is over. */
+  close(checkpoint: Disposal, error?: EmberpoolError): Promise<void>;
 }
 
 function newCheckpoint(processor: StreamProcessorRecord, request: Open): Checkpoint {
@@ -127,12 +127,14 @@ export class Sessions {
     const parts = { id, processor, opened, telemetry, lastResult };
     const session = new Session({ ...parts, store: store.checkpoints, usher: this.usher }, client);
     const handle = `${tenure.epoch} ${tenure.key}`;
-    const close = async (checkpoint: 'keep' | 'forget', error?: EmberpoolError) => {
+    const close = async (checkpoint: Disposal, error?: EmberpoolError) => {
       if (!this.live.delete(handle)) return;
       telemetry.ended(error);
-      const disposal = checkpoint === 'keep' && request.resumable ? 'suspend' : 'forget';
+      const disposal = request.resumable ? checkpoint : 'forget';
       // If Redis misses this, the checkpoint expires by itself.
-      await store.checkpoints[disposal](tenure, processor.resumeWindowMs).catch(() => undefined);
+      await store.checkpoints
+        .close(tenure, disposal, processor.resumeWindowMs)
+        .catch(() => undefined);
     };
     const stream = { session, telemetry, close };
     this.live.set(handle, stream);
@@ -170,7 +172,7 @@ export class Sessions {
     }
     const inexact = whyNotExact(opened.checkpoint, request);
     if (!inexact) return opened;
-    await checkpoints.suspend(opened.tenure, processor.resumeWindowMs);
+    await checkpoints.close(opened.tenure, 'keep', processor.resumeWindowMs);
     throw inexact;
   }
 }

@@ -30,6 +30,7 @@ async function churn() {
   while (soaking) {
     const stream = openCall(site.gateways[briefStreams++ % 2].process.grpcAddress);
     for (const sequence of range(1, 5)) stream.send(sequence);
+    stream.call.write({ close: true });
     const [{ code, details }] = await Promise.all([stream.finish(), delay(100)]);
     if (code !== 'OK') console.log(`a brief stream ended ${code}: ${details}`);
   }

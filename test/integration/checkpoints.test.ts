@@ -67,7 +67,7 @@ describe('checkpoints in Redis', () => {
     expect(newer.checkpoint).to.eql(checkpointOf(1, 2));
     expect(await append(older, 3, 3)).to.equal('fenced');
     expect(await replace(older, 9)).to.equal('fenced');
-    await store.checkpoints.forget(older.tenure, 1000);
+    await store.checkpoints.close(older.tenure, 'forget', 1000);
     expect(await append(newer, 3, 3)).to.equal('stored');
   });
 
@@ -82,7 +82,7 @@ describe('checkpoints in Redis', () => {
 
   it('does not let an older call bring a finished stream back', async () => {
     const older = await open(checkpointOf());
-    await store.checkpoints.forget((await open()).tenure, 60_000);
+    await store.checkpoints.close((await open()).tenure, 'forget', 60_000);
     expect(await replace(older, 2, 1)).to.equal('fenced');
     expect(await open()).to.equal(undefined);
   });

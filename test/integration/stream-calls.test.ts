@@ -87,6 +87,19 @@ describe('stream calls', () => {
     await again.finish();
   });
 
+  it('can resume a stream after a bare half-close, and not after `close`', async () => {
+    const stream = openCall(address, { lastResult: 0 });
+    await stream.exchange(1, 20);
+    await stream.finish();
+    const position = { streamId: stream.id, lastResult: 8, lastAcknowledged: 20 };
+    const resumed = openCall(address, position);
+    await resumed.exchange(21, 30);
+    resumed.call.write({ close: true });
+    expect((await resumed.finish()).code).to.equal('OK');
+    expect([...stream.results(), ...resumed.results()]).to.eql(expected);
+    expect((await openCall(address, position).ended).code).to.equal('NOT_FOUND');
+  });
+
   it('splits many results into responses that any client can take', async () => {
     const stream = openCall(address, { processor: 'hop', includeSpectrum: true });
     await stream.exchange(1, 1, { samples: chunkOf(1, 15_000) });

@@ -90,6 +90,7 @@ export function openSignalCall(address, streamId, metadata = {}) {
 export async function undisturbed(address, processor, last) {
   const stream = openCall(address, { processor });
   await stream.exchange(1, last);
+  stream.call.write({ close: true });
   await stream.finish();
   return stream.results();
 }

@@ -18,7 +18,14 @@ import { ChannelFeatures } from "./features.js";
 
 export interface ProcessRequest {
   open?: Open | undefined;
-  chunk?: Chunk | undefined;
+  chunk?:
+    | Chunk
+    | undefined;
+  /**
+   * Just before the half-close: lets the gateway forget the stream at once. Without it, the stream
+   * can still be resumed for its resume window, since some libraries half-close when they cancel.
+   */
+  close?: boolean | undefined;
 }
 
 export interface Open {
@@ -112,7 +119,7 @@ export interface Moved {
 }
 
 function createBaseProcessRequest(): ProcessRequest {
-  return { open: undefined, chunk: undefined };
+  return { open: undefined, chunk: undefined, close: undefined };
 }
 
 export const ProcessRequest: MessageFns<ProcessRequest> = {
@@ -122,6 +129,9 @@ export const ProcessRequest: MessageFns<ProcessRequest> = {
     }
     if (message.chunk !== undefined) {
       Chunk.encode(message.chunk, writer.uint32(18).fork()).join();
+    }
+    if (message.close !== undefined) {
+      writer.uint32(24).bool(message.close);
     }
     return writer;
   },
@@ -153,6 +163,14 @@ export const ProcessRequest: MessageFns<ProcessRequest> = {
             }
 
             message.chunk = Chunk.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.close = reader.bool();
             continue;
           }
         }
@@ -744,8 +762,9 @@ export const Moved: MessageFns<Moved> = {
 export type StreamsService = typeof StreamsService;
 export const StreamsService = {
   /**
-   * Send `open`, then chunks. A half-close delivers every pending result, ends OK and forgets the
-   * stream. After any other end, open the same id on any gateway within the resume window.
+   * Send `open`, then chunks, then `close`. A half-close delivers every pending result and ends OK,
+   * and the id is then free for a new stream. After any other end, open the same id on any gateway
+   * within the resume window.
    */
   process: {
     path: "/emberpool.v1.Streams/Process" as const,
@@ -760,16 +779,18 @@ export const StreamsService = {
 
 export interface StreamsServer extends UntypedServiceImplementation {
   /**
-   * Send `open`, then chunks. A half-close delivers every pending result, ends OK and forgets the
-   * stream. After any other end, open the same id on any gateway within the resume window.
+   * Send `open`, then chunks, then `close`. A half-close delivers every pending result and ends OK,
+   * and the id is then free for a new stream. After any other end, open the same id on any gateway
+   * within the resume window.
    */
   process: handleBidiStreamingCall<ProcessRequest, ProcessResponse>;
 }
 
 export interface StreamsClient extends Client {
   /**
-   * Send `open`, then chunks. A half-close delivers every pending result, ends OK and forgets the
-   * stream. After any other end, open the same id on any gateway within the resume window.
+   * Send `open`, then chunks, then `close`. A half-close delivers every pending result and ends OK,
+   * and the id is then free for a new stream. After any other end, open the same id on any gateway
+   * within the resume window.
    */
   process(): ClientDuplexStream<ProcessRequest, ProcessResponse>;
   process(options: Partial<CallOptions>): ClientDuplexStream<ProcessRequest, ProcessResponse>;
