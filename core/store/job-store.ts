@@ -28,6 +28,8 @@ export interface Submission {
   idempotencyKey?: string;
   /** The most unfinished jobs that the owner may have. */
   quota?: number;
+  /** May run the first task itself, and then gives true. If that is cut short, a sweep queues it. */
+  runNow?: (task: string) => boolean;
 }
 
 export const newEpoch = () => randomBytes(6).toString('hex');
@@ -82,7 +84,8 @@ export class JobStore {
     const args = [head.id, ...parts, fingerprint, quota === Infinity ? '' : quota];
     const reply = await scripts.submit.run(this.redis, [JOBS], args);
     if (reply.length === 3) {
-      return { job: this.follow([reply[1], reply[2]])!, created: reply[0] === 'created' };
+      const toQueue = reply[2].filter((task) => !submission.runNow?.(task));
+      return { job: this.follow([reply[1], toQueue])!, created: reply[0] === 'created' };
     }
     throw reply[0] === 'full'
       ? new EmberpoolError('RESOURCE_EXHAUSTED', `this key may have ${quota} unfinished jobs`)

@@ -49,7 +49,7 @@ export function startJobEngine(
   const runner = new Runner(context);
   const sweeper = new Sweeper(context, callbacks);
   const watchers = new Watchers(store);
-  const jobs = new Jobs(context, watchers, shapes, settings.jobRetentionSeconds * 1000);
+  const jobs = new Jobs(context, runner, watchers, shapes, settings.jobRetentionSeconds * 1000);
 
   function finished(job: Job): void {
     const { kind, phase, reason, error } = viewOf(job);

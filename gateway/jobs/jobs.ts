@@ -6,6 +6,7 @@ import {
   CANCELLED,
   checkSource,
   noSuchJob,
+  poolKeyOf,
   settingsOf,
   viewOf,
   type Job,
@@ -14,7 +15,7 @@ import {
 import { isFinished } from '../../core/jobs/phase.js';
 import type { JobList, JobView } from '../../core/jobs/view.js';
 import { jobLimits } from '../../core/limits/jobs.js';
-import { kindOf } from '../../core/reports/kinds.js';
+import { kindNamed, kindOf } from '../../core/reports/kinds.js';
 import { FieldError, parseSpec } from '../../core/resources/parse.js';
 import { reportJobSchema, type ReportJobSpec } from '../../core/resources/report-job.js';
 import { OPERATOR } from '../../core/store/job-store.js';
@@ -24,6 +25,7 @@ import type { ResultShapes } from '../callbacks/result-shapes.js';
 import { checkOutlets } from '../objects/inputs.js';
 import { splitLines, tableOf, toCsv, toJson } from '../objects/row-formats.js';
 import type { JobContext } from './context.js';
+import type { Runner } from './runner.js';
 import type { Watchers } from './watchers.js';
 
 const TRACEPARENT = /^00-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$/;
@@ -68,6 +70,7 @@ function mayRead(caller: Caller, { owner, namespace, resource }: JobHead): boole
 export class Jobs {
   constructor(
     private readonly context: JobContext,
+    private readonly runner: Runner,
     private readonly watchers: Watchers,
     readonly resultShapes: ResultShapes,
     private readonly retentionMs: number,
@@ -102,7 +105,11 @@ export class Jobs {
     const keepMs = Math.max(LEAST_KEEP_MS, ttl === undefined ? this.retentionMs : ttl * 1000);
     const settings = { ...settingsOf(spec), keepMs };
     const quota = caller.limits.queuedJobs;
-    const submitted = store.jobs.submit({ head, spec, settings, meta, idempotencyKey, quota });
+    // A plan that reads a source can outlast the wait after which a sweep would queue it as well.
+    const isBrief = !kindNamed(head.kind).source?.(spec[head.kind]);
+    const runNow = (task: string) => isBrief && this.runner.runIfIdle(poolKeyOf(head), task);
+    const submission = { head, spec, settings, meta, idempotencyKey, quota, runNow };
+    const submitted = store.jobs.submit(submission);
     return viewOf((await submitted.finally(() => span.end())).job);
   }
 

@@ -36,6 +36,18 @@ export class Runner {
     this.followCatalogue();
   }
 
+  /** Spares a brief task its trips through the queue, unless this gateway has others of the pool. */
+  runIfIdle(pool: string, task: string): boolean {
+    const lane = this.lanes.get(pool);
+    if (!lane || [...this.running.values()].some((each) => each.pool === pool)) return false;
+    const runOrQueue = async () => {
+      const againMs = await this.run(pool, lane, task);
+      if (againMs !== undefined) await this.context.store.queues.addTasks(pool, [task]);
+    };
+    runOrQueue().catch(() => undefined);
+    return true;
+  }
+
   async stop(): Promise<void> {
     this.stopped = true;
     clearInterval(this.timer);

@@ -120,7 +120,11 @@ describe('a live stream', () => {
     await editPool({ warm: 1, template: containerWith({ env: [{ name: 'MODEL', value: '2' }] }) });
     devices.push(await flow(processor));
     await condition(namespace.name, 'StreamProcessor', 'walk');
-    await eventually(async () => (await pods()).length === 4);
+    // The pool is Ready while its last old pods are still terminating.
+    await eventually(async () => {
+      const names = (await pods()).map(nameOf);
+      return names.length === 4 && !names.some((name) => old.includes(name));
+    });
     record.stop();
     for (const pod of await pods()) {
       expect(pod.spec.containers[0].env).to.deep.include({ name: 'MODEL', value: '2' });
