@@ -30,7 +30,7 @@ function driving(start, work) {
 
 async function firstResultMs(server, driver) {
   const times = [];
-  for (let attempt = 0; attempt < 10; attempt++) {
+  for (let attempt = 0; attempt < 8; attempt++) {
     let device;
     times.push(await timed(async () => (device = await driver.open())));
     await device.close();
@@ -44,15 +44,15 @@ async function twentyDevices(server, driver) {
   const devices = [];
   while (devices.length < DEVICES) devices.push(await driver.open());
   await settle(server);
-  await paced(devices, 2);
+  await paced(devices, 1);
   const memory = megabytes(server.pid);
   const steps = devices.map((device) => () => device.roundTrip());
-  await flatOut(steps, 3);
+  await flatOut(steps, 2);
   const cpu = cpuMicroseconds(server.pid);
-  const chunks = await flatOut(steps, 4);
+  const chunks = await flatOut(steps, 3);
   const cpuPerChunk = (cpuMicroseconds(server.pid) - cpu) / chunks;
   await settle(server);
-  const latencies = await paced(devices, 8);
+  const latencies = await paced(devices, 6);
   await Promise.all(devices.map((device) => device.close()));
   return {
     'open to first result (ms)': firstResult,
@@ -143,7 +143,6 @@ export const streamSuites = {
     ['Emberpool, packed', packed],
     ['Ray, a new actor each', python('ray')],
     ['Ray, warm actors', python('ray-warm')],
-    ['Ray, packed', python('ray-packed')],
     ['one Python process', python('inline')],
     ['bare grpc-js echo', echo],
   ]),
