@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { credentials, Metadata, type ChannelCredentials } from '@grpc/grpc-js';
 import { EmberpoolError } from '../core/errors.js';
 import { StreamsClient } from '../core/generated/emberpool/v1/streams.js';
@@ -15,6 +16,8 @@ function channelCredentials(tls: ClientOptions['tls']): ChannelCredentials {
 export class Emberpool {
   readonly jobs: Jobs;
   private readonly http: Http;
+  private readonly id = randomUUID();
+  private attempts = 0;
   private grpc: StreamsClient | undefined;
 
   constructor(private readonly options: ClientOptions = {}) {
@@ -23,7 +26,7 @@ export class Emberpool {
   }
 
   async openStream(options: StreamOptions = {}): Promise<Stream> {
-    const { gateway = DEFAULT_GATEWAY, apiKey, tls } = this.options;
+    const { gateway = DEFAULT_GATEWAY, tls } = this.options;
     const grpc = (this.grpc ??= new StreamsClient(gateway, channelCredentials(tls), {
       // Finds a gateway that has frozen or been cut off.
       'grpc.keepalive_time_ms': 10_000,
@@ -33,10 +36,8 @@ export class Emberpool {
       'grpc.use_local_subchannel_pool': 1,
       'grpc.enable_retries': 0,
     }));
-    const metadata = new Metadata();
-    if (apiKey) metadata.set('authorization', `Bearer ${apiKey}`);
     try {
-      return await Stream.open(() => grpc.process(metadata.clone()), options);
+      return await Stream.open(() => grpc.process(this.metadataForCall()), options);
     } catch (cause) {
       if (!(cause instanceof EmberpoolError) || !cause.message.startsWith('No connection')) {
         throw cause;
@@ -62,5 +63,13 @@ export class Emberpool {
   close(): void {
     this.grpc?.close();
     this.grpc = undefined;
+  }
+
+  private metadataForCall(): Metadata {
+    const metadata = new Metadata();
+    if (this.options.apiKey) metadata.set('authorization', `Bearer ${this.options.apiKey}`);
+    // A call that broke while it opened can still reach a gateway, and must not end its successor.
+    metadata.set('emberpool-attempt', `${this.id}:${++this.attempts}`);
+    return metadata;
   }
 }

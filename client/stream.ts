@@ -67,8 +67,6 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
   private lastResult = 0;
   private outage: { deadline: NodeJS.Timeout; attempts: number; cause: EmberpoolError } | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
-  /** Attempts that broke unanswered. Each may yet reach a gateway, and take the stream from this one. */
-  private strayOpens = 0;
   private ending = false;
   private outcome: 'done' | EmberpoolError | undefined;
 
@@ -233,10 +231,7 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
     const error = new EmberpoolError(code, ended.details);
     // While resuming, a full pool or gateway is worth waiting for too.
     const passing = isBrokenConnection(ended) || (this.outage && code === 'RESOURCE_EXHAUSTED');
-    const ownDoing = code === 'ABORTED' && this.strayOpens-- > 0;
-    if (!this.info || !(passing || ownDoing)) return this.settle(error);
-    const wasSent = isBrokenConnection(ended) && !ended.details.startsWith('No connection');
-    if (this.outage && wasSent) this.strayOpens++;
+    if (!this.info || !passing) return this.settle(error);
 
     // A timer, since an attempt on a frozen gateway may never end.
     const giveUp = () => this.settle(this.outage?.cause ?? error);

@@ -34,15 +34,23 @@ end
 
 export type OpenReply = [state: Buffer, epoch?: Buffer, revision?: number, segments?: Buffer[]];
 
-/** Takes the stream over, or starts it if a first segment is given. */
+/**
+ * Takes the stream over, or starts it if a first segment is given. An attempt is `client:number`, or
+ * empty: a client's call that arrives after its own later one takes nothing.
+ */
 export const open = new Script<OpenReply>(
   `#!lua
 ${epochs}
 local META, STREAM = unpack(KEYS)
-local gateway, lifetime, firstSegment = unpack(ARGV)
+local gateway, lifetime, firstSegment, attempt = unpack(ARGV)
 if redis.call('EXISTS', META) == 0 then return {'no-pool'} end
-local stored, writer, first, revision =
-  unpack(redis.call('HMGET', STREAM, 'epoch', 'gateway', 'first', 'revision'))
+local stored, writer, first, revision, storedAttempt =
+  unpack(redis.call('HMGET', STREAM, 'epoch', 'gateway', 'first', 'revision', 'attempt'))
+local client, number = string.match(attempt, '^(.+):(%d+)$')
+local storedClient, storedNumber = string.match(storedAttempt or '', '^(.+):(%d+)$')
+if client and client == storedClient and tonumber(number) < tonumber(storedNumber) then
+  return {'late'}
+end
 if redis.call('HDEL', STREAM, 'finished') == 1 and firstSegment ~= '' then
   redis.call('DEL', STREAM)
   first = false
@@ -50,7 +58,7 @@ end
 if not first and firstSegment == '' then return {'missing'} end
 
 local epoch = epochAfter(stored)
-redis.call('HSET', STREAM, 'epoch', epoch, 'gateway', gateway)
+redis.call('HSET', STREAM, 'epoch', epoch, 'gateway', gateway, 'attempt', attempt)
 redis.call('PEXPIRE', STREAM, lifetime)
 if not first then
   redis.call('HSET', STREAM, 'first', 1, 'revision', 1, 1, firstSegment)
@@ -92,8 +100,9 @@ local function writeOne(stream, epoch, revision, mode, lifetime, segment)
   else
     -- A write that was given up for lost can still arrive, after its successor.
     if step and step < 1 then return 'stale' end
+    local attempt = redis.call('HGET', stream, 'attempt') or ''
     redis.call('DEL', stream)
-    redis.call('HSET', stream, 'epoch', epoch, 'gateway', gateway,
+    redis.call('HSET', stream, 'epoch', epoch, 'gateway', gateway, 'attempt', attempt,
       'first', revision, 'revision', revision, revision, segment)
   end
   redis.call('PEXPIRE', stream, lifetime)

@@ -65,17 +65,21 @@ export class CheckpointStore extends EventEmitter<{ refused: [reason: string] }>
   async open(
     wanted: Omit<Tenure, 'epoch' | 'contested'>,
     initial: Checkpoint | undefined,
+    attempt = '',
   ): Promise<OpenedCheckpoint | undefined> {
     const opening = scripts.open.run(
       this.redis,
       [poolMetaKey(wanted.pool), wanted.key],
-      [wanted.gateway, wanted.lifetimeMs, initial ? encodeCheckpoint(initial) : ''],
+      [wanted.gateway, wanted.lifetimeMs, initial ? encodeCheckpoint(initial) : '', attempt],
     );
     // What a resumed stream holds is acknowledged, though its writer may never have seen it copied.
     const [stateBytes, epoch, revision = 0, segments] = await this.replicated(opening);
     const state = stateBytes.toString();
     if (state === 'no-pool') {
       throw new EmberpoolError('UNAVAILABLE', `the operator has not published pool ${wanted.pool}`);
+    }
+    if (state === 'late') {
+      throw new EmberpoolError('ABORTED', 'a later call of this client has the stream');
     }
     const checkpoint = segments ? decodeCheckpoint(segments) : initial;
     if (!checkpoint) return undefined;

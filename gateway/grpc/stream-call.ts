@@ -29,6 +29,7 @@ export interface StreamProtocol<Request> extends Pick<Client, 'opened' | 'delive
  * their stream resumable.
  */
 const RESET_GRACE_MS = 100;
+const ATTEMPT = /^[\w-]{1,64}:\d{1,15}$/;
 
 /** In two steps: after a stall of this process, timers fire before the sockets have been read. */
 async function awaitReset(): Promise<void> {
@@ -118,8 +119,13 @@ export class StreamCall<Request, Response> {
     this.call.pause();
     const open = this.protocol.toOpen(first);
     const traceparent = textOf(this.call.metadata, 'traceparent');
+    const attempt = textOf(this.call.metadata, 'emberpool-attempt');
+    if (attempt !== undefined && !ATTEMPT.test(attempt)) {
+      const shape = 'up to 64 letters, digits and dashes, a colon, and a number';
+      throw new EmberpoolError('INVALID_ARGUMENT', `emberpool-attempt must be ${shape}`);
+    }
     const stream = await this.sessions.open(
-      { ...open, caller: this.caller, traceparent },
+      { ...open, caller: this.caller, traceparent, attempt },
       {
         ...this.protocol,
         opened: (opened) => this.announce(opened),

@@ -23,6 +23,8 @@ export interface OpenRequest extends Open {
   /** If false, the id is only a label: the stream is this call's alone, and ends with it. */
   resumable: boolean;
   traceparent: string | undefined;
+  /** `client:number`, if the client numbers its calls. */
+  attempt?: string;
 }
 
 export interface OpenStream {
@@ -163,7 +165,7 @@ export class Sessions {
     };
     const mustExist = request.lastAcknowledged > 0 || (request.lastResult ?? 0) > 0;
     const initial = mustExist ? undefined : newCheckpoint(processor, request);
-    const opened = await checkpoints.open(wanted, initial);
+    const opened = await checkpoints.open(wanted, initial, request.attempt);
     if (!opened) {
       throw new EmberpoolError(
         'NOT_FOUND',

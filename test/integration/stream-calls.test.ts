@@ -100,6 +100,19 @@ describe('stream calls', () => {
     expect((await openCall(address, position).ended).code).to.equal('NOT_FOUND');
   });
 
+  it("does not let a client's earlier call, arriving late, take the stream from its later one", async () => {
+    const as = (attempt) => ({ metadata: { 'emberpool-attempt': attempt } });
+    const later = openCall(address, {}, as('phone:10'));
+    // Far enough for snapshots to have replaced what the opening wrote.
+    await later.exchange(1, 2000);
+    const open = (attempt) => openCall(address, { streamId: later.id }, as(attempt));
+    expect((await open('phone:9').ended).code).to.equal('ABORTED');
+    expect((await open('phone').ended).code).to.equal('INVALID_ARGUMENT');
+    await later.exchange(2001, 2001);
+    expect((await open('tablet:1').finish()).code).to.equal('OK');
+    expect((await later.ended).code).to.equal('ABORTED');
+  });
+
   it('splits many results into responses that any client can take', async () => {
     const stream = openCall(address, { processor: 'hop', includeSpectrum: true });
     await stream.exchange(1, 1, { samples: chunkOf(1, 15_000) });
