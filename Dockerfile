@@ -19,6 +19,7 @@ RUN npm ci --ignore-scripts --omit=dev --cache /tmp/npm && rm -rf /tmp/npm \
 COPY protos protos
 COPY --from=build /app/dist dist
 USER 65532:65532
-ENTRYPOINT ["node", "/app/dist/cli/main.js"]
+# Left alone, V8 grows to 48 MB for objects that live for a millisecond.
+ENTRYPOINT ["node", "--max-semi-space-size=4", "/app/dist/cli/main.js"]
 # Processor pods name no command, so that a pool can swap the image for any other.
 CMD ["processor"]

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { EmberpoolError } from '../../core/errors.js';
 import type { Logger } from '../../core/log.js';
@@ -22,6 +23,8 @@ import { PodProcess } from './pod-process.js';
 
 const GRACE_SECONDS = 10;
 const SHUTDOWN_GRACE_SECONDS = 1;
+/** Spawning holds up the gateway in this process, so the client whose claim caused it goes first. */
+const SPAWN_DELAY_MS = 20;
 
 const idOf = (kind: string, key: Key) => `${kind}/${keyOf(key)}`;
 
@@ -93,6 +96,7 @@ export class LocalRuntime implements Runtime {
   }
 
   async createPod(pool: Resource, order: PodOrder): Promise<void> {
+    await delay(SPAWN_DELAY_MS);
     // The pool may have been deleted since the pass began, and nothing would end this pod.
     if (!this.get(pool.kind, pool)) return;
     const { slotsPerPod: slots, reusePods: reuse = true } = pool.spec as ProcessorPoolSpec;

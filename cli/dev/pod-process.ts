@@ -6,6 +6,8 @@ import { podEnv } from '../../core/pod-contract.js';
 import type { Pod } from '../../operator/runtime.js';
 
 const MAIN = fileURLToPath(new URL('../main.js', import.meta.url));
+/** As in the image. Left alone, V8 grows to 48 MB for objects that live for a millisecond. */
+const SMALL_NURSERY = '--max-semi-space-size=4';
 const LAST_WORDS_CHARACTERS = 500;
 
 /** Our own variables are held back, since they may name Redis or the keys file. */
@@ -30,7 +32,7 @@ export class PodProcess {
   ) {
     mkdirSync(scratchDir, { recursive: true, mode: 0o700 });
     const own = { [podEnv.token]: pod.token, [podEnv.scratchDir]: scratchDir };
-    this.child = spawn(process.execPath, [MAIN, 'processor'], {
+    this.child = spawn(process.execPath, [SMALL_NURSERY, MAIN, 'processor'], {
       env: { ...inheritedEnvironment(), ...environment, ...own },
       stdio: ['ignore', 'inherit', 'pipe', 'ipc'],
       // Ctrl-C must reach it only after the gateway has stored its streams.

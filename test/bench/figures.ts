@@ -2,7 +2,9 @@
 
 export function quantile(values, fraction) {
   const sorted = Float64Array.from(values).sort();
-  return sorted[Math.min(sorted.length - 1, Math.floor(fraction * sorted.length))];
+  const position = fraction * (sorted.length - 1);
+  const below = sorted[Math.floor(position)];
+  return below + (position % 1) * (sorted[Math.ceil(position)] - below);
 }
 
 const short = (value) => Number(value.toPrecision(3)).toLocaleString('en-US');
