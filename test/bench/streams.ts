@@ -79,6 +79,7 @@ async function devicesHeld(server, driver, first) {
     await driver.growTo(devices, count);
     const cpu = cpuMicroseconds(server.pid);
     const latencies = await paced(devices, 4);
+    console.error(`    ${count} devices: p99 ${Math.round(quantile(latencies, 0.99))} ms`);
     if (quantile(latencies, 0.99) >= HELD_P99_MS) {
       misses++;
       continue;
@@ -151,7 +152,7 @@ export const streamSuites = {
     ['Ray, warm actors', python('ray-warm')],
   ]),
   capacity: compare(devicesHeld, [
-    ['Emberpool, packed', packed, 1000],
+    ['Emberpool, packed', packed, 200],
     ['Ray, packed', python('ray-packed'), 40],
     ['one Python process', python('inline'), 150],
   ]),
