@@ -7,9 +7,16 @@ interface Holder {
   shed(error: EmberpoolError): void;
 }
 
+/** V8's own figure adds the room for new objects, which can be more than a small stated limit. */
+function heapLimit(): number {
+  const flags = `${process.env.NODE_OPTIONS ?? ''} ${process.execArgv.join(' ')}`;
+  const stated = [...flags.matchAll(/--max.old.space.size=([1-9]\d*)/g)].at(-1)?.[1];
+  return stated ? Number(stated) * 2 ** 20 : getHeapStatistics().heap_size_limit;
+}
+
 /** Each call's memory is bounded, but not so tightly that thousands could all use their share. */
 export class MemoryBudget {
-  private readonly limit = getHeapStatistics().heap_size_limit * streamLimits.heapShare;
+  private readonly limit = heapLimit() * streamLimits.heapShare;
   private readonly holdings = new Map<Holder, number>();
   private total = 0;
 
