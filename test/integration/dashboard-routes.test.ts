@@ -125,12 +125,15 @@ describe("the dashboard's routes", () => {
 
   it('plays a file to its end, and leaves nothing in Redis', async () => {
     const rows = range(0, 599).map((i) => `${i / 400},${Math.sin((2 * Math.PI * 25 * i) / 400)}`);
+    const earlier = await site.keys('*:stream:a:*');
     const trial = await play('a', { file: ['time (s),x', ...rows].join('\n') });
     await trial.event('ended');
     expect((await trial.event('answered')).channels[0].dominantFrequencyHz).to.equal(25);
     // A window of 512, then 88 samples in chunks of 40.
     expect(trial.events.flatMap(({ sequences = [] }) => sequences)).to.eql([1, 2, 3, 4]);
-    await until(async () => (await site.keys('*:stream:a:*')).length === 0);
+    await until(async () =>
+      (await site.keys('*:stream:a:*')).every((key) => earlier.includes(key)),
+    );
   });
 
   for (const [what, request, status, error] of [
