@@ -73,9 +73,15 @@ describe('jobs under failure', function () {
   for (const signal of ['SIGKILL', 'SIGSTOP', 'SIGTERM']) {
     it(`finishes the tasks of a gateway that gets ${signal}`, async () => {
       const gateway = await site.addGateway();
-      const id = await begin({ ...LONG, backoffLimit: 0, parallelism: 3 });
       const claims = 'emberpool_claim_wait_seconds_count{pool="default/default"}';
-      await until(async () => (await jobsAt(gateway).metric(claims)) > 0, 'it to take a task');
+      let id;
+      // The other gateway can happen to take every shard of a job, and then another job is needed.
+      await until(async () => {
+        if (!id || (await jobs.get(id)).phase === 'Succeeded') {
+          id = await begin({ ...LONG, backoffLimit: 0, parallelism: 3 });
+        }
+        return (await jobsAt(gateway).metric(claims)) > 0;
+      }, 'it to take a task');
       process.kill(gateway.pid, signal);
       const job = await jobs.wait(id);
       expect(job.result).to.deep.equal(undisturbed);
