@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../core/errors.js';
 import type { Condition } from '../core/resources/definition.js';
 import { keyOf } from '../core/store/records.js';
+import { conditionOf } from './conditions.js';
 import type { Key, Problem, Resource, Runtime } from './runtime.js';
 import type { Outcome } from './work-queue.js';
 
@@ -33,16 +34,13 @@ export function verdictIn(status: unknown, generation: number): Verdict | undefi
 
 function conditionsFor(verdict: Verdict, generation: number, before: Status): Condition[] {
   return VERDICT_TYPES.map((type) => {
-    const status = type === verdict.type ? 'True' : 'False';
-    const same = before.conditions?.find((old) => old.type === type && old.status === status);
-    return {
-      type,
-      status,
-      reason: verdict.reason,
-      message: status === 'True' || type === 'Ready' ? verdict.message : '',
-      observedGeneration: generation,
-      lastTransitionTime: same?.lastTransitionTime ?? `${new Date().toISOString().slice(0, 19)}Z`,
-    };
+    const holds = type === verdict.type;
+    const message = holds || type === 'Ready' ? verdict.message : '';
+    return conditionOf(
+      { type, holds, reason: verdict.reason, message },
+      generation,
+      before.conditions,
+    );
   });
 }
 

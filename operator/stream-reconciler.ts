@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { durationMs } from '../core/resources/duration.js';
 import { parseSpec } from '../core/resources/parse.js';
-import { processorPoolSchema } from '../core/resources/processor-pool.js';
+import { processorPoolSchema, templateAsWritten } from '../core/resources/processor-pool.js';
 import {
   poolNameOf,
   streamProcessorSchema,
@@ -79,7 +79,11 @@ export class StreamReconciler implements Reconciler {
     pool?: Resource,
   ): Promise<Verdict> {
     const { runtime, store } = this.context;
-    const wanted = { ...spec.pool, reusePods: spec.pool.reusePods ?? spec.pool.slotsPerPod > 1 };
+    const wanted = {
+      ...spec.pool,
+      template: templateAsWritten((resource.spec as Partial<StreamProcessorSpec>).pool),
+      reusePods: spec.pool.reusePods ?? spec.pool.slotsPerPod > 1,
+    };
     const upToDate =
       pool && isDeepStrictEqual(processorPoolSchema.safeParse(pool.spec).data, wanted);
     if (!upToDate) await runtime.applyPool(resource, poolNameOf(resource.name), wanted);

@@ -58,6 +58,11 @@ export const processorPoolSchema = withRules(
 
 export type ProcessorPoolSpec = z.output<typeof processorPoolSchema>;
 
+/** A pool's template with its nulls, which remove built-in fields and which `parseSpec` drops. */
+export function templateAsWritten(spec: unknown): ProcessorPoolSpec['template'] {
+  return (spec as Partial<ProcessorPoolSpec> | undefined)?.template ?? {};
+}
+
 export const poolStatusSchema = z.object({
   observedGeneration: z.int().describe('The generation of the spec that this status describes.'),
   pods: z.int().describe('Pods that are starting or ready.'),
@@ -68,8 +73,6 @@ export const poolStatusSchema = z.object({
   waiting: z.int().describe('Clients that wait for a slot.'),
   conditions: conditionsSchema.describe('`Ready`, `Reconciling` and `Stalled`.'),
 });
-
-export type PoolStatus = z.output<typeof poolStatusSchema>;
 
 const READY = '.status.conditions[?(@.type=="Ready")]';
 

@@ -46,14 +46,18 @@ export class JobReconciler implements Reconciler {
       await store.jobs.discard(keyOf(key));
       return { next: 'rest' };
     }
-    const last = this.written.get(keyOf(key));
-    const stored = resource.status as ReportJobStatus | undefined;
-    const before = last?.uid === resource.uid ? last.status : stored?.phase ? stored : undefined;
-
+    const before = this.lastStatus(resource);
     const standing = before && isFinished(before) ? before : await this.advance(resource, before);
     await this.write(resource, statusOf(standing, resource.generation, before), before);
     if (isFinished(standing)) return this.expire(resource, standing);
     return { next: 'revisit', afterMs: standing.phase === 'Suspended' ? RESYNC_MS : PROGRESS_MS };
+  }
+
+  private lastStatus(resource: Resource): ReportJobStatus | undefined {
+    const last = this.written.get(keyOf(resource));
+    if (last?.uid === resource.uid) return last.status;
+    const stored = resource.status as ReportJobStatus | undefined;
+    return stored?.phase ? stored : undefined;
   }
 
   private async advance(resource: Resource, known?: Standing): Promise<Standing> {

@@ -1,7 +1,7 @@
 import type { JobView } from '../../core/jobs/view.js';
 import { isFinished } from '../../core/jobs/phase.js';
-import type { Condition } from '../../core/resources/definition.js';
 import type { ReportJobStatus } from '../../core/resources/report-job.js';
+import { conditionOf } from '../conditions.js';
 
 /** A status, short of what follows from the rest. */
 export type Standing = Omit<ReportJobStatus, 'observedGeneration' | 'conditions'>;
@@ -28,18 +28,11 @@ export function standingOf(job: JobView): Standing {
 }
 
 export function statusOf(standing: Standing, generation: number, before?: ReportJobStatus) {
-  const conditions = Object.entries(CONDITION_OF_PHASE).map(([phase, type]): Condition => {
+  const reason = standing.reason ?? standing.phase;
+  const conditions = Object.entries(CONDITION_OF_PHASE).map(([phase, type]) => {
     const holds = phase === standing.phase;
-    const status = holds ? 'True' : 'False';
-    const same = before?.conditions.find((old) => old.type === type && old.status === status);
-    return {
-      type,
-      status,
-      reason: standing.reason ?? standing.phase,
-      message: holds ? (standing.message ?? standing.headline ?? '') : '',
-      observedGeneration: generation,
-      lastTransitionTime: same?.lastTransitionTime ?? `${new Date().toISOString().slice(0, 19)}Z`,
-    };
+    const message = holds ? (standing.message ?? standing.headline ?? '') : '';
+    return conditionOf({ type, holds, reason, message }, generation, before?.conditions);
   });
   // As it will be read back: without the fields that are undefined.
   const status = { ...standing, observedGeneration: generation, conditions };

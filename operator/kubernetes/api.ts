@@ -70,45 +70,46 @@ const IDLE_CONNECTION_MS = 20_000;
  * unknown fields, never time out and open a connection each.
  */
 export class Api {
-  readonly #agent = new Agent({ keepAlive: true, timeout: IDLE_CONNECTION_MS });
-  readonly #config: KubeConfig;
-  readonly #limit: LimitFunction;
-  readonly #timeoutMs: number;
+  private readonly agent = new Agent({ keepAlive: true, timeout: IDLE_CONNECTION_MS });
+  private readonly limit: LimitFunction;
+  private readonly timeoutMs: number;
 
-  constructor(config: KubeConfig, { concurrency = 16, timeoutMs = 30_000 } = {}) {
-    this.#config = config;
-    this.#limit = pLimit(concurrency);
-    this.#timeoutMs = timeoutMs;
+  constructor(
+    private readonly config: KubeConfig,
+    { concurrency = 16, timeoutMs = 30_000 } = {},
+  ) {
+    this.limit = pLimit(concurrency);
+    this.timeoutMs = timeoutMs;
   }
 
   /** Calls that wait for their turn. */
   get backlog(): number {
-    return this.#limit.pendingCount;
+    return this.limit.pendingCount;
   }
 
   get<T>(path: string): Promise<T> {
-    return this.#call({ method: 'GET', path });
+    return this.call({ method: 'GET', path });
   }
 
   create<T>(path: string, body: unknown): Promise<T> {
-    return this.#call({ method: 'POST', path, body });
+    return this.call({ method: 'POST', path, body });
   }
 
   replace<T>(path: string, body: unknown): Promise<T> {
-    return this.#call({ method: 'PUT', path, body });
+    return this.call({ method: 'PUT', path, body });
   }
 
   patch<T>(path: string, type: keyof typeof patchTypes, body: unknown): Promise<T> {
-    return this.#call({ method: 'PATCH', path, body, contentType: patchTypes[type] });
+    return this.call({ method: 'PATCH', path, body, contentType: patchTypes[type] });
   }
 
   delete(path: string, options?: unknown): Promise<unknown> {
-    return this.#call({ method: 'DELETE', path, body: options });
+    return this.call({ method: 'DELETE', path, body: options });
   }
 
   /** A watch's events, until the server ends it or `signal` does. It takes no turn. */
   async *watch<T>(path: string, signal: AbortSignal): AsyncGenerator<T> {
-    const response = await this.#send({ method: 'GET', path }, signal);
+    const response = await this.send({ method: 'GET', path }, signal);
     try {
       for await (const line of createInterface({ input: response })) yield JSON.parse(line) as T;
     } finally {
@@ -117,17 +118,17 @@ export class Api {
   }
 
   close(): void {
-    this.#agent.destroy();
+    this.agent.destroy();
   }
 
-  #call<T>(call: Call): Promise<T> {
-    return this.#limit(async () => {
-      const response = await this.#send(call, AbortSignal.timeout(this.#timeoutMs));
+  private call<T>(call: Call): Promise<T> {
+    return this.limit(async () => {
+      const response = await this.send(call, AbortSignal.timeout(this.timeoutMs));
       return (await json(response)) as T;
     });
   }
 
-  async #send(call: Call, signal: AbortSignal): Promise<IncomingMessage> {
+  private async send(call: Call, signal: AbortSignal): Promise<IncomingMessage> {
     const body = call.body === undefined ? '' : JSON.stringify(call.body);
     const options: RequestOptions = {
       method: call.method,
@@ -140,10 +141,10 @@ export class Api {
       },
     };
     // For each call, because tokens rotate.
-    await this.#config.applyToHTTPSOptions(options);
-    const url = `${this.#config.getCurrentCluster()?.server}${call.path}`;
+    await this.config.applyToHTTPSOptions(options);
+    const url = `${this.config.getCurrentCluster()?.server}${call.path}`;
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      request(url, { ...options, agent: this.#agent }, resolve)
+      request(url, { ...options, agent: this.agent }, resolve)
         .on('error', reject)
         .end(body);
     });

@@ -12,8 +12,8 @@ export interface Entry<V> {
 
 /** The lean form of one watched collection. No operation but `keepOnly` looks beyond one key. */
 export class Cache<T extends KubeObject, V> implements Sink<T> {
-  readonly #byUid = new Map<string, Entry<V>>();
-  readonly #byKey = new Map<string, Map<string, V>>();
+  private readonly byUid = new Map<string, Entry<V>>();
+  private readonly byKey = new Map<string, Map<string, V>>();
 
   constructor(
     /** Gives nothing for an object that should count as absent. */
@@ -23,39 +23,39 @@ export class Cache<T extends KubeObject, V> implements Sink<T> {
 
   /** In the order of their arrival. */
   get(key: Key): V[] {
-    return [...(this.#byKey.get(keyOf(key))?.values() ?? [])];
+    return [...(this.byKey.get(keyOf(key))?.values() ?? [])];
   }
 
   put(object: T): void {
     const { uid } = object.metadata;
     const entry = this.read(object);
-    const earlier = this.#byUid.get(uid);
+    const earlier = this.byUid.get(uid);
     if (isDeepStrictEqual(entry, earlier)) return;
-    if (!entry || !isDeepStrictEqual(entry.key, earlier?.key)) this.#forget(uid);
+    if (!entry || !isDeepStrictEqual(entry.key, earlier?.key)) this.forget(uid);
     if (!entry) return;
-    const group = this.#byKey.get(keyOf(entry.key)) ?? new Map<string, V>();
-    this.#byKey.set(keyOf(entry.key), group.set(uid, entry.value));
-    this.#byUid.set(uid, entry);
+    const group = this.byKey.get(keyOf(entry.key)) ?? new Map<string, V>();
+    this.byKey.set(keyOf(entry.key), group.set(uid, entry.value));
+    this.byUid.set(uid, entry);
     this.changed(entry.key);
   }
 
   remove(object: T): void {
-    this.#forget(object.metadata.uid);
+    this.forget(object.metadata.uid);
   }
 
   keepOnly(uids: Set<string>): void {
-    for (const uid of this.#byUid.keys()) {
-      if (!uids.has(uid)) this.#forget(uid);
+    for (const uid of this.byUid.keys()) {
+      if (!uids.has(uid)) this.forget(uid);
     }
   }
 
-  #forget(uid: string): void {
-    const entry = this.#byUid.get(uid);
+  private forget(uid: string): void {
+    const entry = this.byUid.get(uid);
     if (!entry) return;
-    const group = this.#byKey.get(keyOf(entry.key));
-    this.#byUid.delete(uid);
+    const group = this.byKey.get(keyOf(entry.key));
+    this.byUid.delete(uid);
     group?.delete(uid);
-    if (group?.size === 0) this.#byKey.delete(keyOf(entry.key));
+    if (group?.size === 0) this.byKey.delete(keyOf(entry.key));
     this.changed(entry.key);
   }
 }

@@ -25,73 +25,71 @@ const BACKLOG_WITHOUT_EVENTS = 200;
 
 /** Reads from watched caches, one for each kind and namespace, and writes to the API server. */
 export class KubernetesRuntime implements Runtime {
-  readonly #options: KubernetesOptions;
-  readonly #api: KubernetesOptions['api'];
-  readonly #resources = new Map<string, Cache<KubeObject, Resource>>();
-  readonly #pods = new Map<string | undefined, Cache<KubePod, Pod>>();
-  readonly #watches: Pick<Watch<KubeObject>, 'start' | 'stop'>[] = [];
+  private readonly api: KubernetesOptions['api'];
+  private readonly resourceCaches = new Map<string, Cache<KubeObject, Resource>>();
+  private readonly podCaches = new Map<string | undefined, Cache<KubePod, Pod>>();
+  private readonly watches: Pick<Watch<KubeObject>, 'start' | 'stop'>[] = [];
 
-  constructor(options: KubernetesOptions) {
-    this.#options = options;
-    this.#api = options.api;
+  constructor(private readonly options: KubernetesOptions) {
+    this.api = options.api;
   }
 
   async start(changed: (kind: Kind, key: Key) => void): Promise<void> {
     const tell = (kind: Kind) => (key: Key) => changed(kind, key);
-    const { namespaces } = this.#options;
+    const { namespaces } = this.options;
     for (const scope of namespaces.length > 0 ? new Set(namespaces) : [undefined]) {
       for (const definition of resourceDefinitions) {
         const kind = definition.kind as Kind;
         const sink = new Cache((object) => readResource(kind, object), tell(kind));
-        this.#resources.set(`${kind}/${scope}`, sink);
-        this.#watch({ path: pathOf(OUR_API, kind, scope), sink });
+        this.resourceCaches.set(`${kind}/${scope}`, sink);
+        this.addWatch({ path: pathOf(OUR_API, kind, scope), sink });
       }
       const sink = new Cache(readPod, tell('ProcessorPool'));
-      this.#pods.set(scope, sink);
-      this.#watch({ path: pathOf('v1', 'Pod', scope), labelSelector: podLabels.pool, sink });
+      this.podCaches.set(scope, sink);
+      this.addWatch({ path: pathOf('v1', 'Pod', scope), labelSelector: podLabels.pool, sink });
     }
-    await Promise.all(this.#watches.map((watch) => watch.start()));
+    await Promise.all(this.watches.map((watch) => watch.start()));
   }
 
   async stop(): Promise<void> {
-    for (const watch of this.#watches) watch.stop();
+    for (const watch of this.watches) watch.stop();
   }
 
   manages(namespace: string): boolean {
-    const { namespaces } = this.#options;
+    const { namespaces } = this.options;
     return namespaces.length === 0 || namespaces.includes(namespace);
   }
 
   /** The last, because a list may bring a recreated resource before it ends its namesake. */
   get(kind: Kind, key: Key): Resource | undefined {
-    const cache = this.#resources.get(`${kind}/${this.#scopeOf(key)}`);
+    const cache = this.resourceCaches.get(`${kind}/${this.scopeOf(key)}`);
     return cache?.get(key).at(-1);
   }
 
   pods(pool: Key): Pod[] {
-    return this.#pods.get(this.#scopeOf(pool))?.get(pool) ?? [];
+    return this.podCaches.get(this.scopeOf(pool))?.get(pool) ?? [];
   }
 
   async applyPool(owner: Resource, name: string, spec: unknown): Promise<void> {
     const { namespace } = owner;
     const kind = 'ProcessorPool';
     const existing = this.get(kind, { namespace, name });
-    if (existing) return this.#set(existing, 'spec', spec);
+    if (existing) return this.setField(existing, 'spec', spec);
     const pool = {
       apiVersion: OUR_API,
       kind,
       metadata: { name, ownerReferences: ownedBy(owner) },
       spec,
     };
-    await this.#api.create(pathOf(OUR_API, kind, namespace), pool).catch(tolerate(CONFLICT));
+    await this.api.create(pathOf(OUR_API, kind, namespace), pool).catch(tolerate(CONFLICT));
   }
 
   async createPod(pool: Resource, order: PodOrder): Promise<void> {
-    const pod = buildPod(pool, order, this.#options.podDefaults);
+    const pod = buildPod(pool, order, this.options.podDefaults);
     // Strict, so that a misspelt field of a template is reported instead of dropped.
     const path = `${pathOf('v1', 'Pod', pool.namespace)}?fieldValidation=Strict`;
     try {
-      await this.#api.create(path, pod);
+      await this.api.create(path, pod);
     } catch (error) {
       if (!(error instanceof ApiError && REFUSALS.includes(error.status))) throw error;
       throw new EmberpoolError('FAILED_PRECONDITION', explainRefusal(error.message));
@@ -100,27 +98,27 @@ export class KubernetesRuntime implements Runtime {
 
   async deletePod(pool: Key, name: string, gracePeriodSeconds?: number): Promise<void> {
     const path = pathOf('v1', 'Pod', pool.namespace, name);
-    await this.#api.delete(path, { gracePeriodSeconds }).catch(tolerate(NOT_FOUND));
+    await this.api.delete(path, { gracePeriodSeconds }).catch(tolerate(NOT_FOUND));
   }
 
   async markBusy(pool: Key, name: string, busy: boolean): Promise<void> {
     const path = pathOf('v1', 'Pod', pool.namespace, name);
-    await this.#api.patch(path, 'merge', { metadata: busyMarks(busy) }).catch(tolerate(NOT_FOUND));
+    await this.api.patch(path, 'merge', { metadata: busyMarks(busy) }).catch(tolerate(NOT_FOUND));
   }
 
   async writeStatus(resource: Resource, status: unknown): Promise<void> {
-    await this.#set(resource, 'status', status);
+    await this.setField(resource, 'status', status);
   }
 
   async delete({ kind, namespace, name, uid }: Resource): Promise<void> {
-    await this.#api
+    await this.api
       .delete(pathOf(OUR_API, kind, namespace, name), { preconditions: { uid } })
       .catch(tolerate(NOT_FOUND))
       .catch(tolerate(CONFLICT));
   }
 
   recordEvent(resource: Resource, type: 'Normal' | 'Warning', { reason, message }: Problem): void {
-    if (this.#api.backlog >= BACKLOG_WITHOUT_EVENTS) return;
+    if (this.api.backlog >= BACKLOG_WITHOUT_EVENTS) return;
     const { kind, namespace, name, uid } = resource;
     const now = new Date().toISOString();
     const event = {
@@ -134,27 +132,31 @@ export class KubernetesRuntime implements Runtime {
       firstTimestamp: now,
       lastTimestamp: now,
     };
-    this.#api.create(pathOf('v1', 'Event', namespace), event).catch((error: unknown) => {
-      this.#options.log.warn({ err: error, namespace, name, reason }, 'cannot record an Event');
+    this.api.create(pathOf('v1', 'Event', namespace), event).catch((error: unknown) => {
+      this.options.log.warn({ err: error, namespace, name, reason }, 'cannot record an Event');
     });
   }
 
-  #scopeOf(key: Key): string | undefined {
-    return this.#options.namespaces.length > 0 ? key.namespace : undefined;
+  private scopeOf(key: Key): string | undefined {
+    return this.options.namespaces.length > 0 ? key.namespace : undefined;
   }
 
-  #watch<T extends KubeObject>(what: Omit<WatchOptions<T>, 'api' | 'log'>): void {
-    this.#watches.push(new Watch({ ...what, api: this.#api, log: this.#options.log }));
+  private addWatch<T extends KubeObject>(what: Omit<WatchOptions<T>, 'api' | 'log'>): void {
+    this.watches.push(new Watch({ ...what, api: this.api, log: this.options.log }));
   }
 
   /** Sets the field whole, and never on another resource that has since taken the name. */
-  async #set(resource: Resource, field: 'spec' | 'status', value: unknown): Promise<void> {
+  private async setField(
+    resource: Resource,
+    field: 'spec' | 'status',
+    value: unknown,
+  ): Promise<void> {
     const { kind, namespace, name, uid } = resource;
     const path = pathOf(OUR_API, kind, namespace, name) + (field === 'status' ? '/status' : '');
     const patch = [
       { op: 'test', path: '/metadata/uid', value: uid },
       { op: 'add', path: `/${field}`, value },
     ];
-    await this.#api.patch(path, 'json', patch).catch(tolerate(NOT_FOUND));
+    await this.api.patch(path, 'json', patch).catch(tolerate(NOT_FOUND));
   }
 }

@@ -38,97 +38,95 @@ function microTime(): string {
 
 /** Lease election. Every write is conditional, and every duration is timed on our own clock. */
 export class Election {
-  readonly #options: ElectionOptions;
-  readonly #leaseSeconds: number;
-  readonly #resigned = new AbortController();
-  #campaign?: Promise<void>;
-  #giveUp?: NodeJS.Timeout;
-  #seen?: { version?: string; at: number };
+  private readonly leaseSeconds: number;
+  private readonly resigned = new AbortController();
+  private campaign?: Promise<void>;
+  private giveUp?: NodeJS.Timeout;
+  private seen?: { version?: string; at: number };
 
-  constructor(options: ElectionOptions) {
-    this.#options = options;
-    this.#leaseSeconds = options.leaseSeconds ?? 15;
+  constructor(private readonly options: ElectionOptions) {
+    this.leaseSeconds = options.leaseSeconds ?? 15;
   }
 
   /** Whether the API server has ever answered us, so that we could take over. */
   get standing(): boolean {
-    return this.#seen !== undefined;
+    return this.seen !== undefined;
   }
 
   /** Resolves once this replica leads. */
   win(): Promise<void> {
     return new Promise((won) => {
-      this.#campaign = this.#run(won);
+      this.campaign = this.run(won);
     });
   }
 
   /** Frees the Lease, if it is ours, so that the next leader need not wait for it to run out. */
   async resign(): Promise<void> {
-    this.#resigned.abort();
-    await this.#campaign;
-    clearTimeout(this.#giveUp);
-    const lease = await this.#read();
-    if (lease?.spec?.holderIdentity !== this.#options.identity) return;
-    await this.#write({ ...lease, spec: { ...lease.spec, holderIdentity: '' } });
+    this.resigned.abort();
+    await this.campaign;
+    clearTimeout(this.giveUp);
+    const lease = await this.read();
+    if (lease?.spec?.holderIdentity !== this.options.identity) return;
+    await this.write({ ...lease, spec: { ...lease.spec, holderIdentity: '' } });
   }
 
-  async #run(won: () => void): Promise<void> {
-    const { signal } = this.#resigned;
-    const leaseMs = this.#leaseSeconds * 1000;
+  private async run(won: () => void): Promise<void> {
+    const { signal } = this.resigned;
+    const leaseMs = this.leaseSeconds * 1000;
     while (!signal.aborted) {
       const began = performance.now();
-      const held = await this.#tryToHold().catch((error: unknown) => {
-        this.#options.log.warn({ err: error }, 'cannot reach the Lease');
+      const held = await this.tryToHold().catch((error: unknown) => {
+        this.options.log.warn({ err: error }, 'cannot reach the Lease');
         return false;
       });
       if (held && !signal.aborted) {
-        clearTimeout(this.#giveUp);
+        clearTimeout(this.giveUp);
         const leftMs = began + leaseMs * GIVE_UP_SHARE - performance.now();
-        this.#giveUp = setTimeout(() => this.#lose(), leftMs);
+        this.giveUp = setTimeout(() => this.lose(), leftMs);
         won();
       }
       await sleep(leaseMs * RETRY_SHARE, undefined, { signal }).catch(() => undefined);
     }
   }
 
-  #lose(): void {
-    clearTimeout(this.#giveUp);
-    this.#resigned.abort();
-    this.#options.lost();
+  private lose(): void {
+    clearTimeout(this.giveUp);
+    this.resigned.abort();
+    this.options.lost();
   }
 
-  async #tryToHold(): Promise<boolean> {
-    const { identity } = this.#options;
-    const lease: Lease = (await this.#read()) ?? { metadata: this.#options.lease };
+  private async tryToHold(): Promise<boolean> {
+    const { identity } = this.options;
+    const lease: Lease = (await this.read()) ?? { metadata: this.options.lease };
     const version = lease.metadata.resourceVersion;
-    if (!this.#seen || this.#seen.version !== version) {
-      this.#seen = { version, at: performance.now() };
+    if (!this.seen || this.seen.version !== version) {
+      this.seen = { version, at: performance.now() };
     }
     const { holderIdentity, leaseDurationSeconds = 0, leaseTransitions = -1 } = lease.spec ?? {};
     const ours = holderIdentity === identity;
     if (holderIdentity && !ours) {
-      if (this.#giveUp) this.#lose();
-      if (performance.now() - this.#seen.at <= leaseDurationSeconds * 1000) return false;
+      if (this.giveUp) this.lose();
+      if (performance.now() - this.seen.at <= leaseDurationSeconds * 1000) return false;
     }
     const takeover = { acquireTime: microTime(), leaseTransitions: leaseTransitions + 1 };
     const spec = {
       ...(ours ? lease.spec : takeover),
       holderIdentity: identity,
-      leaseDurationSeconds: this.#leaseSeconds,
+      leaseDurationSeconds: this.leaseSeconds,
       renewTime: microTime(),
     };
-    return (await this.#write({ ...lease, spec })) !== undefined;
+    return (await this.write({ ...lease, spec })) !== undefined;
   }
 
-  #read(): Promise<Lease | undefined> {
-    const { api, lease } = this.#options;
+  private read(): Promise<Lease | undefined> {
+    const { api, lease } = this.options;
     const path = pathOf(LEASE_API, 'Lease', lease.namespace, lease.name);
     return api.get<Lease>(path).catch(tolerate(NOT_FOUND));
   }
 
   /** Gives nothing if another replica wrote first. */
-  #write(lease: Lease): Promise<Lease | undefined> {
-    const { api } = this.#options;
+  private write(lease: Lease): Promise<Lease | undefined> {
+    const { api } = this.options;
     const { namespace, name, resourceVersion } = lease.metadata;
     const written = resourceVersion
       ? api.replace<Lease>(pathOf(LEASE_API, 'Lease', namespace, name), lease)

@@ -39,41 +39,38 @@ const MOST_PAUSE_MS = 5000;
 
 /** Keeps a sink equal to one collection of the API server, through every kind of failure. */
 export class Watch<T extends KubeObject> {
-  readonly #options: WatchOptions<T>;
-  readonly #stopped = new AbortController();
-  #watching?: AbortController;
+  private readonly stopped = new AbortController();
+  private watching?: AbortController;
   /** Where to watch from. Unset: a list is needed. */
-  #version?: string;
-  #listedAt = 0;
+  private version?: string;
+  private listedAt = 0;
 
-  constructor(options: WatchOptions<T>) {
-    this.#options = options;
-  }
+  constructor(private readonly options: WatchOptions<T>) {}
 
   /** Resolves after the first full list. */
   start(): Promise<void> {
-    return new Promise((listed) => void this.#run(listed));
+    return new Promise((listed) => void this.run(listed));
   }
 
   stop(): void {
-    this.#stopped.abort();
-    this.#watching?.abort();
+    this.stopped.abort();
+    this.watching?.abort();
   }
 
-  async #run(listed: () => void): Promise<void> {
-    const { log, path } = this.#options;
-    const { signal } = this.#stopped;
+  private async run(listed: () => void): Promise<void> {
+    const { log, path } = this.options;
+    const { signal } = this.stopped;
     let pauseMs = LEAST_PAUSE_MS;
     while (!signal.aborted) {
       try {
-        if (!this.#version || performance.now() - this.#listedAt > RELIST_MS) await this.#list();
+        if (!this.version || performance.now() - this.listedAt > RELIST_MS) await this.list();
         listed();
-        if (!signal.aborted) await this.#watch();
+        if (!signal.aborted) await this.watch();
         pauseMs = LEAST_PAUSE_MS;
       } catch (error) {
         if (signal.aborted) return;
         // A broken connection leaves the version good; a refusal may mean that it has expired.
-        if (error instanceof ApiError) this.#version = undefined;
+        if (error instanceof ApiError) this.version = undefined;
         log.warn({ err: error, path }, 'watch interrupted; trying again');
         pauseMs = Math.min(pauseMs * 2, MOST_PAUSE_MS);
       }
@@ -81,48 +78,48 @@ export class Watch<T extends KubeObject> {
     }
   }
 
-  async #list(): Promise<void> {
-    const { api, sink } = this.#options;
+  private async list(): Promise<void> {
+    const { api, sink } = this.options;
     const uids = new Set<string>();
     let page: Page<T> | undefined;
-    this.#version = undefined;
+    this.version = undefined;
     do {
       const query = { limit: String(PAGE_SIZE), continue: page?.metadata.continue ?? '' };
-      page = await api.get<Page<T>>(this.#url(query));
+      page = await api.get<Page<T>>(this.url(query));
       for (const object of page.items) {
         uids.add(object.metadata.uid);
         sink.put(object);
       }
     } while (page.metadata.continue);
     sink.keepOnly(uids);
-    this.#version = page.metadata.resourceVersion;
-    this.#listedAt = performance.now();
+    this.version = page.metadata.resourceVersion;
+    this.listedAt = performance.now();
   }
 
-  async #watch(): Promise<void> {
-    const { api, sink, watchSeconds = WATCH_SECONDS } = this.#options;
-    const url = this.#url({
+  private async watch(): Promise<void> {
+    const { api, sink, watchSeconds = WATCH_SECONDS } = this.options;
+    const url = this.url({
       watch: 'true',
       allowWatchBookmarks: 'true',
-      resourceVersion: this.#version ?? '',
+      resourceVersion: this.version ?? '',
       timeoutSeconds: String(watchSeconds),
     });
-    const watching = (this.#watching = new AbortController());
+    const watching = (this.watching = new AbortController());
     const deadline = setTimeout(() => watching.abort(), watchSeconds * 1000 * STALL_FACTOR);
     try {
       for await (const event of api.watch<WatchEvent<T>>(url, watching.signal)) {
         if (event.type === 'ERROR') throw new ApiError(event.object.code, event.object.message);
         if (event.type === 'DELETED') sink.remove(event.object);
         else if (event.type !== 'BOOKMARK') sink.put(event.object);
-        this.#version = event.object.metadata.resourceVersion;
+        this.version = event.object.metadata.resourceVersion;
       }
     } finally {
       clearTimeout(deadline);
     }
   }
 
-  #url(query: Record<string, string>): string {
-    const { path, labelSelector = '' } = this.#options;
+  private url(query: Record<string, string>): string {
+    const { path, labelSelector = '' } = this.options;
     return `${path}?${new URLSearchParams({ ...query, labelSelector }).toString()}`;
   }
 }

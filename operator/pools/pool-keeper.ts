@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { EmberpoolError } from '../../core/errors.js';
 import { durationMs } from '../../core/resources/duration.js';
-import type { ProcessorPoolSpec } from '../../core/resources/processor-pool.js';
+import { templateAsWritten, type ProcessorPoolSpec } from '../../core/resources/processor-pool.js';
 import type { PoolStore } from '../../core/store/pool-store.js';
 import { keyOf, type PoolRecord } from '../../core/store/records.js';
 import { RESYNC_MS, type OperatorContext } from '../reconciler.js';
@@ -82,7 +82,10 @@ export class PoolKeeper {
     this.pool = pool;
     this.nextPassMs = RESYNC_MS;
     this.errors = [];
-    this.ledger.templateHash = hashTemplate(spec, templateSalt);
+    this.ledger.templateHash = hashTemplate(
+      { ...spec, template: templateAsWritten(pool.spec) },
+      templateSalt,
+    );
 
     const online = await this.publish();
     const waiting = online ? this.ledger.state!.waiting : 0;

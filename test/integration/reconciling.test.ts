@@ -169,6 +169,18 @@ describe('reconciling, against Redis', () => {
     expect([...runtime.actual.keys()].filter((each) => old.includes(each))).to.be.empty;
   });
 
+  it("hands a template's nulls on to the pool, and replaces pods for one", async () => {
+    const isReady = () => verdict(resource('StreamProcessor', 's'))?.type === 'Ready';
+    const templateWith = (spec) => ({ pool: { warm: 1, template: { spec } } });
+    runtime.apply('StreamProcessor', 's', templateWith({}));
+    await until(isReady);
+    const [old] = runtime.actual.keys();
+    runtime.apply('StreamProcessor', 's', templateWith({ securityContext: null }));
+    await until(() => isReady() && !runtime.actual.has(old));
+    const { template } = resource('ProcessorPool', 'stream-s').spec;
+    expect(template).to.deep.equal({ spec: { securityContext: null } });
+  });
+
   it('holds unschedulable pods, however old', async () => {
     const problem = { reason: 'Unschedulable', message: 'No node has room.' };
     runtime.fate = () => ({ phase: 'starting', problem, createdAt: 0 });
