@@ -6,9 +6,17 @@ import { parseSecretFile } from '../secret-file.js';
 
 const count = z.int().min(0);
 
+/** A name that only looks like another would own none of its streams and jobs. */
+const INVISIBLE = /\p{Cc}|[^\S ]|^ | $/u;
+
 const keySchema = z.strictObject({
-  // Names in brackets are ours: (keyless), (open).
-  name: label.regex(/^[^(]/, 'may not begin with "("'),
+  name: label
+    // Names in brackets are ours: (keyless), (open).
+    .regex(/^[^(]/, 'may not begin with "("')
+    .refine(
+      (name) => !INVISIBLE.test(name),
+      'remove control characters, no-break spaces and spaces at its ends',
+    ),
   key: z.string().regex(/^[\x21-\x7e]+$/, 'use visible ASCII characters, without spaces'),
   namespaces: z.array(objectName).min(1).optional(),
   admin: z.boolean().default(false),

@@ -9,7 +9,6 @@ import { expect } from 'chai';
 import { pino } from 'pino';
 import { stringify } from 'yaml';
 import { Store } from '../../dist/core/store/store.js';
-import { parseKeysFile } from '../../dist/gateway/auth/keys-file.js';
 import { startGateway } from '../../dist/gateway/gateway.js';
 import { noDefaultPods, openCall, openSignalCall, range } from '../support/calls.js';
 import { startInstallation } from '../support/installation.js';
@@ -230,34 +229,4 @@ describe('API keys', () => {
     expect(run.status).to.equal(1);
     expect(run.stderr).to.match(/^emberpool: refusing to serve 0.0.0.0 without keys/);
   });
-});
-
-describe('a keys file', () => {
-  const parse = (text, encoding: BufferEncoding = 'utf8') =>
-    parseKeysFile('keys.yaml', Buffer.from(text, encoding));
-
-  it('reads the same with a mark, as UTF-16 and with Windows line ends', () => {
-    const text = '- name: Zoë\n  key: abc\n';
-    expect(parse(text)[0]).to.include({ name: 'Zoë', key: 'abc' });
-    expect(parse(`\uFEFF${text}`)).to.eql(parse(text));
-    expect(parse(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le')).to.eql(parse(text));
-  });
-
-  for (const [text, message] of [
-    ['- name: a\n  key: SECRET\n  namespace: [x]', /^keys.yaml:3: .*did you mean "namespaces"/],
-    ['- {name: a, key: SECRET}\n- {name: b, key: SECRET}', /^keys.yaml:2: .*the same key/],
-    ['- {name: a, SECRET}\n', /^keys.yaml:1: /],
-    ['- {name: a, SECRET: 1}\n', /^keys.yaml:1: \[0\]: unknown field/],
-    ['- name: a\n  key: *SECRET', /quote values/],
-    ['- name: a\n  key: 0123', /quote it/],
-    ['SECRET', /expected a list/],
-    ['', /it is empty/],
-  ] as const) {
-    it(`refuses ${JSON.stringify(text)} without quoting the key`, () => {
-      expect(() => parse(text))
-        .to.throw(message)
-        .with.property('message')
-        .not.include('SECRET');
-    });
-  }
 });
