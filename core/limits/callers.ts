@@ -10,8 +10,11 @@ export const keyLimits = {
 
 /** What all callers without a key may do together, on the APIs that are open to them. */
 export const keylessLimits: typeof keyLimits = {
+  /** Open at once, on each gateway. */
   streams: 2000,
+  /** Not yet finished, over all gateways. */
   queuedJobs: 1000,
+  /** HTTP requests and gRPC calls, on each gateway. */
   requestsPerSecond: 500,
 };
 

@@ -37,7 +37,7 @@ export const postgresLimits = {
   collectedRows: 1_000_000,
 } as const;
 
-export const httpLimits = {
+export const httpSourceLimits = {
   /** Requests for one fetch, the first included. */
   tries: 3,
   /** The least pause before the second try. It doubles for the third. */

@@ -1,6 +1,4 @@
-import { z } from 'zod';
-import { objectRefSchema } from '../jobs/object-ref.js';
-import { withRules } from '../resources/rules.js';
+import type { z } from 'zod';
 import { aggregateSchema } from './aggregate.js';
 import { portfolioRiskSchema } from './portfolio-risk.js';
 import { projectionSchema } from './projection.js';
@@ -14,8 +12,8 @@ export interface ReportKind<Schema extends z.ZodType = z.ZodType> {
   headline: string;
   /** The data source that a spec reads. `entry` is what a pod caches of it. */
   source?(spec: z.output<Schema>): SourceUse | undefined;
-  /** A field that `<field>From` can name in a bucket, and the schema to meet once it is read. */
-  byReference?: { field: string; shape: 'list' | 'matrix'; schema: z.ZodType };
+  /** A field that `<field>From` can name in a bucket. */
+  byReference?: { field: string; shape: 'list' | 'matrix' };
 }
 
 export interface SourceUse {
@@ -28,43 +26,15 @@ const kind = <Schema extends z.ZodType>(definition: ReportKind<Schema>) => defin
 
 export const reportKinds = {
   valueAtRisk: kind({
-    schema: withRules(
-      z
-        .strictObject({
-          ...valueAtRiskSchema.shape,
-          returnsFrom: objectRefSchema.optional().describe('An object that holds the returns.'),
-        })
-        .describe(valueAtRiskSchema.description!),
-      {
-        message: 'give either returns, or returnsFrom, or both source and portfolioId',
-        cel:
-          'has(self.source) == has(self.portfolioId) && ' +
-          '[has(self.returns), has(self.returnsFrom), has(self.source)].exists_one(given, given)',
-        holds: ({ returns, returnsFrom, source, portfolioId }) =>
-          !source === !portfolioId && [returns, returnsFrom, source].filter(Boolean).length === 1,
-      },
-    ),
+    schema: valueAtRiskSchema,
     headline: 'valueAtRisk',
     source: ({ source }) => (source ? { type: 'postgres', name: source } : undefined),
-    byReference: { field: 'returns', shape: 'list', schema: valueAtRiskSchema },
+    byReference: { field: 'returns', shape: 'list' },
   }),
   portfolioRisk: kind({
-    schema: withRules(
-      portfolioRiskSchema
-        .safeExtend({
-          correlationFrom: objectRefSchema
-            .optional()
-            .describe('An object that holds the correlation matrix.'),
-        })
-        .meta({ ...portfolioRiskSchema.meta() }),
-      {
-        message: 'give correlation or correlationFrom, not both',
-        cel: '!has(self.correlation) || !has(self.correlationFrom)',
-        holds: ({ correlation, correlationFrom }) => !correlation || !correlationFrom,
-      },
-    ),
+    schema: portfolioRiskSchema,
     headline: 'valueAtRisk',
-    byReference: { field: 'correlation', shape: 'matrix', schema: portfolioRiskSchema },
+    byReference: { field: 'correlation', shape: 'matrix' },
   }),
   projection: kind({
     schema: projectionSchema,

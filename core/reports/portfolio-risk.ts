@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { objectRefSchema } from '../jobs/object-ref.js';
 import { simulationLimits as limits } from '../limits/simulations.js';
 import { withRules } from '../resources/rules.js';
 import { correlationFault } from './correlation.js';
@@ -23,6 +24,9 @@ export const portfolioRiskSchema = withRules(
         .describe(
           'The correlation matrix of the daily log returns. It may be singular, or rounded to two decimals or more. Unset: independent assets.',
         ),
+      correlationFrom: objectRefSchema
+        .optional()
+        .describe('An object that holds the correlation matrix.'),
       confidence: confidence(0.95),
       horizonDays: horizonDays(252),
       simulations: simulations(100_000, limits.riskPaths),
@@ -58,6 +62,11 @@ export const portfolioRiskSchema = withRules(
     message: `simulations times assets must be at most ${limits.draws}`,
     cel: `self.simulations * size(self.prices) <= ${limits.draws}`,
     holds: ({ simulations, prices }) => simulations * prices.length <= limits.draws,
+  },
+  {
+    message: 'give correlation or correlationFrom, not both',
+    cel: '!has(self.correlation) || !has(self.correlationFrom)',
+    holds: ({ correlation, correlationFrom }) => !correlation || !correlationFrom,
   },
 ).describe('Value at risk of a portfolio of assets with normal daily log returns.');
 

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { objectRefSchema } from '../jobs/object-ref.js';
 import { simulationLimits as limits } from '../limits/simulations.js';
 import { withRules } from '../resources/rules.js';
 import {
@@ -17,6 +18,7 @@ export const valueAtRiskSchema = withRules(
       .max(limits.returns)
       .optional()
       .describe('Past daily returns, as fractions: 0.01 is 1%. Or give source and portfolioId.'),
+    returnsFrom: objectRefSchema.optional().describe('An object that holds the returns.'),
     source: identifier
       .optional()
       .describe("The pool's PostgreSQL data source that holds portfolio_daily_history."),
@@ -29,10 +31,12 @@ export const valueAtRiskSchema = withRules(
     initialValue: z.number().default(100).describe("Today's value. Negative for a short position."),
   }),
   {
-    message: 'give either returns, or both source and portfolioId',
-    cel: 'has(self.source) == has(self.portfolioId) && has(self.source) != has(self.returns)',
-    holds: ({ returns, source, portfolioId }) =>
-      returns ? !source && !portfolioId : Boolean(source && portfolioId),
+    message: 'give either returns, or returnsFrom, or both source and portfolioId',
+    cel:
+      'has(self.source) == has(self.portfolioId) && ' +
+      '[has(self.returns), has(self.returnsFrom), has(self.source)].exists_one(given, given)',
+    holds: ({ returns, returnsFrom, source, portfolioId }) =>
+      !source === !portfolioId && [returns, returnsFrom, source].filter(Boolean).length === 1,
   },
 ).describe('Value at risk of one position, by geometric Brownian motion fitted to its returns.');
 

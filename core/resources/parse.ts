@@ -37,21 +37,34 @@ export function suggestion(word: string, known: string[]): string {
     : `expected one of ${known.join(', ')}`;
 }
 
-/** A field set to null counts as unset, as it does for the API server. */
-function withoutNulls(value: unknown, path: FieldPath): unknown {
-  if (typeof value !== 'object' || value === null) return value;
+/** Refuses what zod would misread, or would take seconds over while every stream waited. */
+function checkShape(value: unknown, path: FieldPath, seen = { fields: 0, listItems: 0 }): void {
+  if (typeof value !== 'object' || value === null) return;
   if (path.length > resourceLimits.nesting) {
     throw new FieldError(path, `is nested more than ${resourceLimits.nesting} levels deep`);
   }
-  const visit = (item: unknown, step: PropertyKey) =>
-    typeof item === 'object' ? withoutNulls(item, [...path, step]) : item;
-  if (Array.isArray(value)) return value.map(visit);
   // zod would drop this key from a map without a word.
   if (Object.hasOwn(value, '__proto__')) {
     throw new FieldError([...path, '__proto__'], 'this name is reserved');
   }
+  const isList = Array.isArray(value);
+  const counted = isList ? 'listItems' : 'fields';
+  seen[counted] += (isList ? value : Object.keys(value)).length;
+  if (seen[counted] > resourceLimits[counted]) {
+    const what = isList ? 'items in all lists' : 'fields in all objects';
+    throw new FieldError(path, `there may be at most ${resourceLimits[counted]} ${what} together`);
+  }
+  for (const [step, item] of isList ? value.entries() : Object.entries(value)) {
+    if (typeof item === 'object') checkShape(item, [...path, step], seen);
+  }
+}
+
+/** A field set to null counts as unset, as it does for the API server. */
+function withoutNulls(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(withoutNulls);
   const given = Object.entries(value).filter(([, item]) => item !== null);
-  return Object.fromEntries(given.map(([key, item]) => [key, visit(item, key)]));
+  return Object.fromEntries(given.map(([key, item]) => [key, withoutNulls(item)]));
 }
 
 /** Where zod's own words would not tell a person what to change. */
@@ -77,7 +90,8 @@ export function parseSpec<Schema extends z.ZodType>(
   value: unknown,
   at: FieldPath = [],
 ): z.output<Schema> {
-  const parsed = schema.safeParse(withoutNulls(value ?? {}, at), { error: explain });
+  checkShape(value, at);
+  const parsed = schema.safeParse(withoutNulls(value ?? {}), { error: explain });
   if (parsed.success) return parsed.data;
   // A misspelt field is also a missing one, and the spelling is the cause.
   const { issues } = parsed.error;

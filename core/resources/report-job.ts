@@ -62,7 +62,7 @@ export type ReportJobInput = z.input<typeof reportJobSchema>;
 const time = (description: string) =>
   z.string().meta({ format: 'date-time', description }).optional();
 
-export const reportJobStatusSchema = z.object({
+const reportJobStatusSchema = z.object({
   observedGeneration: z.int().describe('The generation of the spec that this status describes.'),
   phase: phaseSchema.describe('How far the job has come.'),
   progress: z.number().describe('From 0 to 1.'),

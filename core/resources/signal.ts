@@ -47,7 +47,7 @@ const filterSchema = z.discriminatedUnion('type', [
   }),
 ]);
 
-export type FilterSettings = z.output<typeof filterSchema>;
+type FilterSettings = z.output<typeof filterSchema>;
 
 function highestFrequency(filter: FilterSettings): number {
   if (filter.type === 'notch') return filter.frequencyHz;

@@ -10,7 +10,7 @@ import type { ReportJobSpec } from '../../core/resources/report-job.js';
 import type { OpenTask, TaskOutput } from '../../core/store/job-task-store.js';
 import type { PodRecord } from '../../core/store/records.js';
 import { endSpan, startSpan, traceparentOf, type Span } from '../../core/telemetry/tracing.js';
-import { checkOutlets } from '../objects/inputs.js';
+import { checkOutlets, wholeReportSpec } from '../objects/inputs.js';
 import { RowSink } from '../objects/row-sink.js';
 import type { Claim } from '../pools/slots.js';
 import type { JobContext } from './context.js';
@@ -93,7 +93,9 @@ export class TaskRun {
     if (stage !== 'plan') return this.onPod(request);
 
     const spec = JSON.parse(String(inputs[0])) as ReportJobSpec;
-    const whole = await checkOutlets(spec, namespace, this.context.outlets)();
+    // A ReportJob's outlets are first seen here: the operator does not know them.
+    checkOutlets(spec, namespace, this.context.outlets);
+    const whole = await wholeReportSpec(spec, namespace, this.context.outlets);
     request.inputs = [Buffer.from(JSON.stringify(whole))];
     const { name, entry } = kindNamed(kind).source?.(whole) ?? {};
     if (name === undefined || entry === undefined) return this.onPod(request);
@@ -187,7 +189,7 @@ export class TaskRun {
     this.observe(activity);
     if (!failed) return outcome.answer;
     // A pod that a rollout has yet to replace may not know a source or table that was just declared.
-    const isUndeclared = failed.code === 'NOT_FOUND' || failed.code === 'PERMISSION_DENIED';
+    const isUndeclared = failed.code === 'PERMISSION_DENIED';
     if (pod.standing === 'outdated' && isUndeclared && !activity?.spans.length) {
       throw await this.holdUp(`waiting for the pool's new pods, as ${failed.message}`);
     }

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { EmberpoolError, messageOf } from '../../core/errors.js';
+import { EmberpoolError } from '../../core/errors.js';
 import type { ObjectRef } from '../../core/jobs/object-ref.js';
 import { objectLimits } from '../../core/limits/jobs.js';
 import { kindNamed, kindOf } from '../../core/reports/kinds.js';
@@ -11,10 +11,10 @@ import { refusal } from '../../core/tables/options.js';
 import type { Row } from '../../core/tables/rows.js';
 import { Table } from '../../core/tables/table.js';
 import { decodeText } from '../../core/text.js';
-import type { Outlets } from '../jobs/outlets.js';
+import type { BucketSettings, Outlets } from '../jobs/outlets.js';
 import { Bucket, RESULTS_FOLDER } from './bucket.js';
 
-/** A list is one row or one column, and a matrix a square. Columns of dates or names are left out. */
+/** A list is one row or one column, and a matrix a square. Dates or names may stand beside them. */
 async function readTable(bytes: Buffer, shape: 'list' | 'matrix'): Promise<unknown> {
   const table = await Table.open(new ByteReader(Readable.from([bytes])), {});
   const rows: Row[] = [];
@@ -23,7 +23,8 @@ async function readTable(bytes: Buffer, shape: 'list' | 'matrix'): Promise<unkno
   if (leftOut) throw refusal(leftOut);
   const holdsNumbers = (column: Column) =>
     rows.some((row) => !Number.isNaN(table.number(row, column)));
-  const columns = table.columns.filter(holdsNumbers);
+  const first = table.columns.findIndex(holdsNumbers);
+  const columns = table.columns.slice(first, table.columns.findLastIndex(holdsNumbers) + 1);
   if (columns.length === 0 || (shape === 'list' && rows.length > 1 && columns.length > 1)) {
     throw refusal(`expected ${shape === 'list' ? 'one column' : 'a square'} of numbers`);
   }
@@ -56,31 +57,59 @@ async function download(bucket: Bucket, key: string): Promise<Buffer> {
   return Buffer.concat(pieces);
 }
 
-/**
- * Checks the target and the bucket that a spec names. Gives the function that makes its report's
- * spec whole, by reading any input that it names by key.
- */
-export function checkOutlets(spec: ReportJobSpec, namespace: string, outlets: Outlets) {
-  if (spec.callback) outlets.target(spec.callback, namespace);
+interface NamedInput {
+  field: string;
+  shape: 'list' | 'matrix';
+  bucket: BucketSettings;
+  key: string;
+}
+
+/** The object that stands for a field of the report, if the spec names one. */
+function namedInput(
+  spec: ReportJobSpec,
+  namespace: string,
+  outlets: Outlets,
+): NamedInput | undefined {
   const kind = kindOf(spec);
   const input = kindNamed(kind).byReference;
-  const { [`${input?.field}From`]: reference, ...rest } = spec[kind] as Record<string, unknown>;
-  if (!input || !reference) return () => Promise.resolve<unknown>(rest);
+  if (!input) return undefined;
+  const from = `${input.field}From`;
+  const reference = (spec[kind] as Record<string, unknown>)[from] as ObjectRef | undefined;
+  if (!reference) return undefined;
 
-  const at = [kind, `${input.field}From`];
-  const { bucket: name, key } = reference as ObjectRef;
-  const settings = outlets.bucket(name, namespace);
+  const { key } = reference;
+  const bucket = outlets.bucket(reference.bucket, namespace);
   // A URL would resolve these steps, and so leave the prefix.
   const leaves = /(^|\/)\.\.?(\/|$)|\p{Cs}/u.test(key);
-  if (leaves || (settings.prefix + key).includes(RESULTS_FOLDER)) {
-    throw new FieldError([...at, 'key'], `may hold neither "." or ".." nor ${RESULTS_FOLDER}`);
+  if (leaves || (bucket.prefix + key).includes(RESULTS_FOLDER)) {
+    const problem = `may have no step "." or "..", and may not lie in ${RESULTS_FOLDER}`;
+    throw new FieldError([kind, from, 'key'], problem);
   }
-  return async () => {
-    const bytes = await download(new Bucket(settings), key);
-    const value = await parseNumbers(bytes, input.shape).catch((error: unknown) => {
-      const problem = error instanceof EmberpoolError ? messageOf(error) : 'it is not valid JSON';
-      throw new FieldError(at, `cannot read ${JSON.stringify(key)}: ${problem}`);
-    });
-    return parseSpec(input.schema, { ...rest, [input.field]: value }, [kind]);
-  };
+  return { ...input, bucket, key };
+}
+
+/** Refuses a spec that names a target, a bucket or a key that its namespace may not use. */
+export function checkOutlets(spec: ReportJobSpec, namespace: string, outlets: Outlets): void {
+  if (spec.callback) outlets.target(spec.callback, namespace);
+  namedInput(spec, namespace, outlets);
+}
+
+/** The spec of the job's report, with any input that it names by key read in. */
+export async function wholeReportSpec(
+  spec: ReportJobSpec,
+  namespace: string,
+  outlets: Outlets,
+): Promise<unknown> {
+  const kind = kindOf(spec);
+  const input = namedInput(spec, namespace, outlets);
+  if (!input) return spec[kind];
+
+  const { field, shape, bucket, key } = input;
+  const bytes = await download(new Bucket(bucket), key);
+  const value = await parseNumbers(bytes, shape).catch((error: unknown) => {
+    const problem = error instanceof EmberpoolError ? error.message : 'it is not valid JSON';
+    throw new FieldError([kind, `${field}From`], `cannot read ${JSON.stringify(key)}: ${problem}`);
+  });
+  const whole = { ...spec[kind], [`${field}From`]: undefined, [field]: value };
+  return parseSpec(kindNamed(kind).schema, whole, [kind]);
 }

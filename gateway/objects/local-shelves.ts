@@ -1,4 +1,5 @@
-import { appendFile, mkdir, open, rm } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
+import { access, appendFile, mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { EmberpoolError } from '../../core/errors.js';
 import { objectLimits } from '../../core/limits/jobs.js';
@@ -24,8 +25,12 @@ export function folderShelf(folder: string): Shelf {
       };
     },
     async read(job, name) {
-      const file = await open(join(folder, job, name)).catch(() => Promise.reject(gone()));
-      return file.createReadStream();
+      const path = join(folder, job, name);
+      await access(path).catch((error: NodeJS.ErrnoException) => {
+        throw error.code === 'ENOENT' ? gone() : error;
+      });
+      // Opened by the first read, since nothing would close it for a reader that leaves before.
+      return { [Symbol.asyncIterator]: () => createReadStream(path)[Symbol.asyncIterator]() };
     },
     remove: (job) => rm(join(folder, job), { recursive: true, force: true }),
   };

@@ -12,9 +12,6 @@ import { answer, header, json, type Content, type Operation } from './operation.
 import { jobOperations, jobSpecSchema, resultSchema, statusOperations } from './own-operations.js';
 import { replacedOperations } from './replaced-operations.js';
 
-/** Routes that only the dashboard's own page calls, and that the document leaves out. */
-export const INTERNAL_PREFIX = '/dashboard/';
-
 const NAMED_REQUESTS = { JobSpec: jobSpecSchema };
 const NAMED_ANSWERS = {
   Error: errorSchema,

@@ -113,7 +113,7 @@ export function addProjection(app: FastifyInstance, jobs: Jobs, log: Logger): vo
   app.post<{ Body: { job_id: string | number } }>(
     '/generate_projection',
     options,
-    async (request) => {
+    async (request): Promise<z.output<typeof queuedSchema>> => {
       const { job_id: jobId, parameters } = parseSpec(projectionRequestSchema, request.body);
       const projection = {
         customerId: parameters.customer_id,
@@ -123,9 +123,7 @@ export function addProjection(app: FastifyInstance, jobs: Jobs, log: Logger): vo
       const meta: ProjectionMeta = { shape: 'projection', askedProfile: parameters.risk_profile };
       const call = { ...httpCallOf(request), alias: aliasOf(jobId), meta };
       await submit(jobs, call, { spec: { projection } });
-      return { status: 'queued', job_id: request.body.job_id } satisfies z.output<
-        typeof queuedSchema
-      >;
+      return { status: 'queued', job_id: request.body.job_id };
     },
   );
 

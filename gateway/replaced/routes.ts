@@ -15,10 +15,7 @@ export interface ReplacedApiParts {
   context: GatewayContext;
 }
 
-/**
- * Serves the job APIs of the services that Emberpool replaces. Call it before the doors listen:
- * `addReplacedApis({ http, grpc: grpc.server, jobs: engine.jobs, context })`.
- */
+/** Serves the job APIs of the services that Emberpool replaces. Call it before the doors listen. */
 export function addReplacedApis({ http, grpc, jobs, context }: ReplacedApiParts): void {
   addGenerateReport(grpc, jobs, context.log);
   addLargeReports(http, jobs);

@@ -34,10 +34,7 @@ function asksForJson({ headers }: FastifyRequest): boolean {
   return /application\/json(?!\s*;\s*q=0(\.0*)?\s*(,|$))/i.test(headers.accept ?? '');
 }
 
-/** A table that is missing is NOT_FOUND too, but no fault of the caller's. */
-function isBadPortfolio(job: JobView): boolean {
-  return job.code === 'NOT_FOUND' ? job.error!.startsWith('portfolio ') : isBadInput(job);
-}
+const isBadPortfolio = (job: JobView) => job.code === 'NOT_FOUND' || isBadInput(job);
 
 export function addValueAtRisk(app: FastifyInstance, jobs: Jobs): void {
   async function answer(reply: FastifyReply, work: Work, asProtobuf: boolean) {

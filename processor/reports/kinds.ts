@@ -5,10 +5,8 @@ import { projection } from './projection.js';
 import type { Report } from './report.js';
 import { valueAtRisk } from './value-at-risk.js';
 
-export type AnyReport = Report<unknown, unknown, unknown, unknown>;
-
 /** The maths of each kind in core/reports/kinds.ts. The compiler finds one that is missing. */
-export const reports: Record<KindName, AnyReport> = {
+export const reports: Record<KindName, Report<unknown, unknown, unknown, unknown>> = {
   valueAtRisk,
   portfolioRisk,
   projection,

@@ -1,5 +1,3 @@
-import type { Pool } from 'pg';
-
 export interface Sql {
   text: string;
   values: unknown[];
@@ -13,8 +11,6 @@ export interface Sql {
  * which is UNAVAILABLE only where another try may help.
  */
 export interface PostgresSource {
-  /** Bare connections, with none of the above. */
-  pool: Pool;
   /** The tables and views that jobs may read. */
   tables: string[];
   /** The quoted SQL name of a declared table. Any other throws PERMISSION_DENIED. */
@@ -36,7 +32,10 @@ export interface HttpSource {
   get(path: string[], signal: AbortSignal): Promise<unknown>;
 }
 
-/** The sources that the pool declares. An unknown name throws NOT_FOUND. */
+/**
+ * The sources that the pool declares. Any other name throws PERMISSION_DENIED. NOT_FOUND is kept for
+ * a record that a job asks for, such as a customer, so that a door can tell whose fault a failure is.
+ */
 export interface DataSources {
   postgres(name: string): PostgresSource;
   http(name: string): HttpSource;

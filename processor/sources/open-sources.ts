@@ -11,8 +11,6 @@ import { Upstream } from './http/upstream.js';
 import { Database } from './postgres/database.js';
 import type { SourceActivity, Task, TaskOptions } from './task.js';
 
-export type { SourceActivity, SourceSpan, TaskOptions } from './task.js';
-
 export interface TaskSources extends DataSources {
   /** Fills as the task runs. A streamed query's span arrives once its rows have been read. */
   activity: SourceActivity;
@@ -37,7 +35,7 @@ export function openSources(env: NodeJS.ProcessEnv = process.env): PodSources {
     if (!settings) {
       const names = declared.filter((source) => source[kind]).map((source) => source.name);
       throw new EmberpoolError(
-        'NOT_FOUND',
+        'PERMISSION_DENIED',
         `the pool declares no ${kind} data source ${JSON.stringify(name)} ` +
           `(it has ${names.join(', ') || 'none'})`,
       );
@@ -83,7 +81,7 @@ export function openSources(env: NodeJS.ProcessEnv = process.env): PodSources {
       };
     },
     async close() {
-      await Promise.all([cache.close(), ...[...databases.values()].map(({ pool }) => pool.end())]);
+      await Promise.all([cache, ...databases.values()].map((each) => each.close()));
     },
   };
 }

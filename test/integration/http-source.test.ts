@@ -9,7 +9,7 @@ import { Worker } from 'node:worker_threads';
 import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { httpLimits } from '../../core/limits/sources.js';
+import { httpSourceLimits as limits } from '../../core/limits/sources.js';
 import { podEnv, sourceSecretEnv } from '../../core/pod-contract.js';
 import { ResponseCache } from '../../processor/sources/http/cache.js';
 import { Upstream } from '../../processor/sources/http/upstream.js';
@@ -111,8 +111,8 @@ describe('an HTTP source', () => {
         'UNAVAILABLE',
       );
       const [first, second, third] = requests.map(({ at }) => at);
-      expect(second - first).to.be.at.least(httpLimits.backoffMs - 1);
-      expect(third - second).to.be.at.least(2 * httpLimits.backoffMs - 1);
+      expect(second - first).to.be.at.least(limits.backoffMs - 1);
+      expect(third - second).to.be.at.least(2 * limits.backoffMs - 1);
       expect(sources.activity.spans.map(({ name }) => name)).to.eql(Array(3).fill('http.fetch'));
     });
 
@@ -142,7 +142,7 @@ describe('an HTTP source', () => {
     const bomb = (response) =>
       response
         .writeHead(200, { 'content-encoding': 'gzip' })
-        .end(gzipSync(Buffer.alloc(httpLimits.responseBytes + 1, ' ')));
+        .end(gzipSync(Buffer.alloc(limits.responseBytes + 1, ' ')));
     for (const [what, given, code] of [
       ['a 404', status(404), 'NOT_FOUND'],
       ['a 400', status(400), 'FAILED_PRECONDITION'],
@@ -168,17 +168,15 @@ describe('an HTTP source', () => {
       let most = 0;
       answer = () => {
         most = Math.max(most, ++open);
-        if (open < httpLimits.concurrency) return;
+        if (open < limits.concurrency) return;
         // The pause gives a request past the cap the time to show itself.
         setTimeout(() => {
           open = 0;
           for (const held of requests) if (!held.response.writableEnded) numbered(held.response);
         }, 50);
       };
-      await Promise.all(
-        Array.from({ length: 3 * httpLimits.concurrency }, (_, id) => get(`${id}`)),
-      );
-      expect(most).to.equal(httpLimits.concurrency);
+      await Promise.all(Array.from({ length: 3 * limits.concurrency }, (_, id) => get(`${id}`)));
+      expect(most).to.equal(limits.concurrency);
     });
   });
 
@@ -245,7 +243,7 @@ describe('an HTTP source', () => {
     });
 
     it('drops the least recently used past its size, counting what it held before reopening', async () => {
-      const open = () => new ResponseCache(scratch, 3 * (httpLimits.cacheEntryOverheadBytes + 1));
+      const open = () => new ResponseCache(scratch, 3 * (limits.cacheEntryOverheadBytes + 1));
       const held = async (cache) =>
         (await Promise.all(['a', 'b', 'c', 'd', 'e'].map((key) => cache.get(key, '')))).join('');
       const first = open();

@@ -4,7 +4,6 @@ import { pino } from 'pino';
 import { z } from 'zod';
 import { Store } from '../../dist/core/store/store.js';
 import { startGateway } from '../../dist/gateway/gateway.js';
-import { INTERNAL_PREFIX } from '../../dist/gateway/openapi/document.js';
 import { startRedis } from '../support/redis.js';
 
 describe('/openapi.json', () => {
@@ -13,7 +12,7 @@ describe('/openapi.json', () => {
 
   const collectRoutes = ({ fastify }) =>
     fastify.addHook('onRoute', ({ method, url, config = {} }) => {
-      if (method === 'HEAD' || url.startsWith(INTERNAL_PREFIX)) return;
+      if (method === 'HEAD' || url.startsWith('/dashboard/')) return;
       routes.push({ ...config, name: `${method} ${url.replace(/:(\w+)/g, '{$1}')}` });
     });
 

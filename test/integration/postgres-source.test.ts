@@ -1,8 +1,8 @@
-import { once } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { inspect } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { expect } from 'chai';
-import { postgresLimits } from '../../core/limits/sources.js';
+import { aggregateLimits, postgresLimits } from '../../core/limits/sources.js';
 import { sourceSecretEnv } from '../../core/pod-contract.js';
 import { openSources } from '../../processor/sources/open-sources.js';
 import { startPostgres } from '../support/postgres.js';
@@ -29,6 +29,7 @@ const FIXTURE = `
   ALTER ROLE parallel SET min_parallel_index_scan_size = 0;
   ALTER ROLE parallel SET parallel_leader_participation = off;
   CREATE ROLE stranger LOGIN;
+  CREATE ROLE crowded LOGIN CONNECTION LIMIT 0;
   ANALYZE`;
 
 const tables = ['events', 'slow', 'many', 'wide', 'writing', 'backends', 'missing'];
@@ -64,9 +65,13 @@ describe('a PostgreSQL source', () => {
 
   const equals = (column, value) => ({ filters: [{ column, operator: 'eq', values: [value] }] });
   for (const [change, code, message] of [
-    [{ source: 'other' }, 'NOT_FOUND', 'no postgres data source "other" (it has warehouse)'],
+    [
+      { source: 'other' },
+      'PERMISSION_DENIED',
+      'no postgres data source "other" (it has warehouse)',
+    ],
     [{ table: 'salaries' }, 'PERMISSION_DENIED', '"salaries" is not declared'],
-    [{ table: 'missing' }, 'NOT_FOUND', 'no table or view "missing"'],
+    [{ table: 'missing' }, 'FAILED_PRECONDITION', 'no table or view "missing"'],
     [{ table: 'writing', groupBy: ['id'] }, 'PERMISSION_DENIED', 'read-only transaction'],
     [{ groupBy: ['Kind'] }, 'INVALID_ARGUMENT', 'no column "Kind" (it has id, kind)'],
     [{ groupBy: ['ctid'] }, 'INVALID_ARGUMENT', 'no column "ctid"'],
@@ -129,6 +134,17 @@ describe('a PostgreSQL source', () => {
     expect(rows).to.have.length(20000);
   });
 
+  it('splits a table into no more ranges than its limit', async () => {
+    const options = {
+      parallelism: aggregateLimits.shards + 1,
+      signal: new AbortController().signal,
+    };
+    setMaxListeners(0, options.signal);
+    const { rows, partials } = await runAggregate(pod, { table: 'events', measures }, options);
+    expect(partials).to.have.length(aggregateLimits.shards);
+    expect(rows).to.eql([{ count: 20000 }]);
+  });
+
   it('refuses a row that is past its limit', async () => {
     const source = pod.forTask().postgres('warehouse');
     const huge = source.query(`SELECT repeat('x', $1)`, [2 * postgresLimits.rowBytes], never);
@@ -157,8 +173,8 @@ describe('a PostgreSQL source', () => {
       await untilWaiting('ClientWrite');
       await leave(rows, job);
       await untilNoQuery();
-      const { pool } = pod.forTask().postgres('warehouse');
-      await until(() => pool.totalCount === pool.idleCount);
+      // This would wait for ever for a connection that was not given back.
+      await pods.pop().close();
     });
   }
 
@@ -199,6 +215,11 @@ describe('a PostgreSQL source', () => {
       while (!(await rows.next()).done);
     });
     expect(error.code).to.equal('UNAVAILABLE');
+  });
+
+  it('says so when the server allows no more connections', async () => {
+    const error = await failureOf(runAggregate(podFor(as('crowded')), slow));
+    expect(`${error.code} ${error.message}`).to.match(/^UNAVAILABLE .* no more connections/);
   });
 
   it('names what is wrong with a URL without quoting its credentials', async () => {

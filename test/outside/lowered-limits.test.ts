@@ -1,9 +1,11 @@
+import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { resourceLimits } from '../../core/limits/resources.js';
-import { postgresLimits } from '../../core/limits/sources.js';
+import { aggregateLimits, httpSourceLimits, postgresLimits } from '../../core/limits/sources.js';
 import { tableLimits } from '../../core/limits/tables.js';
 import { readPrices } from '../../core/tables/prices.js';
 import { openSources } from '../../processor/sources/open-sources.js';
@@ -13,7 +15,7 @@ import { preload } from '../support/installation.js';
 import { endless, jobsAt, risk, settingsFile, startReceiver } from '../support/jobs.js';
 import { startPostgres } from '../support/postgres.js';
 import { startProxy } from '../support/proxy.js';
-import { envWith, failureOf, never } from '../support/sources.js';
+import { envWith, failureOf, never, runAggregate } from '../support/sources.js';
 import { inPieces, refusalOf } from '../support/table-files.js';
 import { until } from '../support/until.js';
 
@@ -33,6 +35,9 @@ describe('limits that only long or heavy use reaches, lowered', () => {
   before(async () => {
     [postgres, server] = await Promise.all([startPostgres(), startReceiver()]);
     await postgres.query('CREATE VIEW many AS SELECT generate_series(1, 100000) AS id');
+    await postgres.query(
+      'CREATE TABLE keyed (id int PRIMARY KEY); INSERT INTO keyed SELECT generate_series(1, 10)',
+    );
     const credentials = { accessKeyId: 'id', secretAccessKey: 'secret' };
     outlets = settingsFile({
       callbacks: [{ name: 'app', url: server.url, secret: 's', attempts: 3, backoff: '10m' }],
@@ -125,19 +130,19 @@ describe('limits that only long or heavy use reaches, lowered', () => {
   });
 
   describe('in this process', () => {
-    const usual = [{ ...postgresLimits }, { ...tableLimits }];
+    const groups = [aggregateLimits, httpSourceLimits, postgresLimits, tableLimits];
+    const usual = structuredClone(groups);
     let pod;
 
     function warehouse(limits, url = postgres.url) {
       Object.assign(postgresLimits, limits);
-      const source = { url, tables: ['many'], statementTimeout: '2s' };
+      const source = { url, tables: ['many', 'keyed'], statementTimeout: '2s' };
       pod = openSources(envWith([{ name: 'warehouse', postgres: source }]));
       return pod.forTask().postgres('warehouse');
     }
 
     afterEach(async () => {
-      Object.assign(postgresLimits, usual[0]);
-      Object.assign(tableLimits, usual[1]);
+      groups.forEach((group, index) => Object.assign(group, usual[index]));
       await pod?.close();
       pod = undefined;
     });
@@ -154,6 +159,7 @@ describe('limits that only long or heavy use reaches, lowered', () => {
       const queries = range(1, 2).map(() => source.query('SELECT pg_sleep(1.5)', [], never));
       const ends = await Promise.allSettled(queries);
       expect(ends.map(({ reason }) => reason?.code)).to.have.members([undefined, 'UNAVAILABLE']);
+      expect(ends.map(({ reason }) => reason?.message).join()).to.include('within 0.7 s');
     });
 
     it('leaves a server that has fallen silent', async () => {
@@ -165,6 +171,49 @@ describe('limits that only long or heavy use reaches, lowered', () => {
       const error = await failureOf(source.query('SELECT 1', [], never));
       await proxy.stop();
       expect(error.code).to.equal('UNAVAILABLE');
+    });
+
+    it('gives up on a cancel request that is not answered, and frees the connection', async () => {
+      const { host } = new URL(postgres.url);
+      const proxy = await startProxy(host);
+      const limits = { connections: 1, cancelTimeoutMs: 100, connectTimeoutMs: 1500 };
+      const source = warehouse(limits, postgres.url.replace(host, proxy.address));
+      await until(() => source.query('SELECT 1', [], never));
+      // This takes the cancel request, and never closes the connection as PostgreSQL would.
+      const deaf = createServer().listen(0, '127.0.0.1');
+      await once(deaf, 'listening');
+      proxy.retarget(`127.0.0.1:${deaf.address().port}`);
+      const asked = once(deaf, 'connection');
+      await failureOf(source.query('SELECT pg_sleep(60)', [], AbortSignal.timeout(100)));
+      const [request] = await asked;
+      proxy.retarget(host);
+      try {
+        expect(await source.query('SELECT 1 AS one', [], never)).to.eql([{ one: 1 }]);
+      } finally {
+        request.destroy();
+        deaf.close();
+        await proxy.stop();
+      }
+    });
+
+    it('runs one query in place of ranges that have too many groups', async () => {
+      warehouse({});
+      Object.assign(aggregateLimits, { partialGroups: 8 });
+      const spec = { table: 'keyed', groupBy: ['id'] };
+      const { rows, partials } = await runAggregate(pod, spec, { parallelism: 2 });
+      expect([partials, rows.length]).to.eql([[null, null], 10]);
+    });
+
+    it('stays away from a service only so long, whatever its Retry-After says', async () => {
+      Object.assign(httpSourceLimits, { retryAfterHoldMs: 1000 });
+      pod = openSources(envWith([{ name: 'legacy', http: { url: server.url, cacheTtl: '0s' } }]));
+      const asked = [];
+      server.answer = (_request, response) => {
+        const isFirst = asked.push(Date.now()) === 1;
+        response.writeHead(isFirst ? 503 : 200, { 'retry-after': '86400' }).end('"back"');
+      };
+      expect(await pod.forTask().http('legacy').get(['a'], never)).to.equal('back');
+      expect(asked[1] - asked[0]).to.be.at.least(1000);
     });
 
     for (const limit of [{ priceRows: 8 }, { priceCells: 17 }]) {

@@ -1,3 +1,5 @@
+import { Client, credentials, Metadata } from '@grpc/grpc-js';
+import { ReportRequest, ReportResponse } from '../../core/generated/replaced/analytics.js';
 import { startDev } from './dev.js';
 import { jobsAt, NO_STREAM_PODS, RETURNS, settingsFile, startReceiver } from './jobs.js';
 import { startPostgres } from './postgres.js';
@@ -45,8 +47,26 @@ const TABLES = `
     (${LARGE_USER}, 'view', '2024-01-04 00:00Z', 7),
     (${LARGE_USER} - 1, 'view', '2024-01-04 00:00Z', 8);`;
 
+/** Gives the response or the error. A Buffer is sent as it is. */
+function generateReport(client, request, options = {}) {
+  const blank = { startDate: '', endDate: '', userIds: [], customFilters: {} };
+  const whole = { reportName: 'user_behavior_report', ...blank, ...request };
+  const bytes = Buffer.isBuffer(request) ? request : ReportRequest.encode(whole).finish();
+  return new Promise((resolve) => {
+    client.makeUnaryRequest(
+      '/analytics.Analytics/GenerateReport',
+      () => Buffer.from(bytes),
+      (answer) => ReportResponse.decode(answer),
+      null,
+      Metadata.fromHttp2Headers(options.metadata ?? { 'x-api-key': KEY }),
+      { deadline: options.deadline ?? Infinity },
+      (error, response) => resolve(error ?? response),
+    );
+  });
+}
+
 /** `dev` with one slot, keys, a warehouse, a portfolio service and a default callback target. */
-export async function startReplacedSite(keylessApis = 'GenerateReport,tasks') {
+export async function startReplacedSite(keylessApis = 'GenerateReport,tasks', env = {}) {
   const postgres = await startPostgres();
   await postgres.query(TABLES);
   const callbacks = await startReceiver();
@@ -80,7 +100,9 @@ export async function startReplacedSite(keylessApis = 'GenerateReport,tasks') {
       `--outlets-file=${outlets.path}`,
       `--keyless-apis=${keylessApis}`,
     ],
+    env,
   });
+  const client = new Client(dev.grpcAddress, credentials.createInsecure());
   const api = jobsAt(dev, KEY);
   const listJobs = async () => (await api.call('GET', '/v1/jobs?limit=500')).body.jobs;
   let holds = 0;
@@ -92,6 +114,7 @@ export async function startReplacedSite(keylessApis = 'GenerateReport,tasks') {
     callbacks,
     portfolios,
     listJobs,
+    generateReport: (request, options?) => generateReport(client, request, options),
     /** The one job that waits for the slot. */
     pendingJob: () => until(async () => (await listJobs()).find((job) => job.phase === 'Pending')),
     /** Keeps the only slot busy while `work` runs. */
@@ -107,6 +130,7 @@ export async function startReplacedSite(keylessApis = 'GenerateReport,tasks') {
       }
     },
     async stop() {
+      client.close();
       await dev.stop();
       await postgres.stop();
       for (const server of [callbacks, portfolios]) server.stop();

@@ -1,3 +1,7 @@
+import { readdirSync } from 'node:fs';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -7,6 +11,7 @@ import fc from 'fast-check';
 import { Demand } from '../../gateway/jobs/demand.js';
 import { parseOutlets } from '../../gateway/jobs/outlets.js';
 import { parseNumbers } from '../../gateway/objects/inputs.js';
+import { folderShelf } from '../../gateway/objects/local-shelves.js';
 import { splitLines, toCsv, toJson } from '../../gateway/objects/row-formats.js';
 
 const csvOf = (values) => text(toCsv(['a', 'b'], [values.map((a) => JSON.stringify({ a, b: 1 }))]));
@@ -37,6 +42,30 @@ describe("a result's rows", () => {
   });
 });
 
+describe('a folder of results', () => {
+  let folder, shelf;
+  before(async () => {
+    folder = await mkdtemp(join(tmpdir(), 'emberpool-shelf-'));
+    shelf = folderShelf(folder);
+    await (await shelf.begin('job', 'rows')).add(Buffer.from('{}\n'));
+  });
+  after(() => rm(folder, { recursive: true }));
+
+  it('holds no file open for a reader that leaves before it reads', async () => {
+    const openFiles = () => readdirSync('/dev/fd').length;
+    const before = openFiles();
+    const readers = await Promise.all(Array.from({ length: 50 }, () => shelf.read('job', 'rows')));
+    expect(openFiles()).to.be.below(before + readers.length / 2);
+    expect(await text(readers[0])).to.equal('{}\n');
+  });
+
+  it('tells rows that are gone from a folder that cannot be read', async () => {
+    expect(await shelf.read('other', 'rows').catch(({ code }) => code)).to.equal('NOT_FOUND');
+    const notAFolder = folderShelf(join(folder, 'job', 'rows'));
+    expect(await notAFolder.read('job', 'rows').catch(({ code }) => code)).to.equal('ENOTDIR');
+  });
+});
+
 describe('an input that is named by key', () => {
   const list = [0.01, -0.02, 0.5];
   const matrix = [
@@ -59,6 +88,7 @@ describe('an input that is named by key', () => {
 
   for (const [content, cause] of [
     ['r\n0.01\nn/a\n0.02\n', 'line 3'],
+    ['0.01,0.02,0.o3,0.04\n', '0.o3'],
     ['a,b\n0.01,0.02\n0.03,0.04\n', 'one column'],
   ]) {
     it(`refuses ${JSON.stringify(content)} rather than guess`, async () => {
@@ -75,6 +105,7 @@ describe('the outlets file', () => {
     [`${target}  secret: *hunter2`, 'quote'],
     ['callbacks: [{name: a, secret: hunter2, url: "http://{task_id}/"}]', 'fixed host'],
     [`${target}  secret: hunter2\ndefaultCallback: b`, 'defaultCallback'],
+    [`${target}  secret: hunter2\n  namespaces:`, 'namespaces is blank'],
     ['# nothing yet', 'is empty'],
     [`${target}  secret: hunter2\xe9`, 'UTF-8'],
   ]) {

@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import { EmberpoolError } from '../../core/errors.js';
 import { objectRefSchema } from '../../core/jobs/object-ref.js';
 import { callbackLimits, jobLimits, objectLimits } from '../../core/limits/jobs.js';
+import { replacedApiLimits } from '../../core/limits/replaced-apis.js';
 import { resourceLimits } from '../../core/limits/resources.js';
 import { simulationLimits } from '../../core/limits/simulations.js';
 import { aggregateLimits } from '../../core/limits/sources.js';
@@ -10,6 +11,7 @@ import { processorPoolSchema } from '../../core/resources/processor-pool.js';
 import { reportJobSchema } from '../../core/resources/report-job.js';
 import { signalSchema } from '../../core/resources/signal.js';
 import { parseOutlets } from '../../gateway/jobs/outlets.js';
+import { callersId } from '../../gateway/replaced/fields.js';
 
 const list = (length, make) => Array.from({ length }, (_, index) => make(`n${index}`, index));
 const names = (count) => list(count, (name) => name);
@@ -51,6 +53,8 @@ const ASKS = [
       dataSources: (n) => pool({ dataSources: list(n, (name) => ({ name, http: { url } })) }),
       tablesPerSource: (n) => source({ postgres: { url: 'postgres://db', tables: names(n) } }),
       mappedFields: (n) => source({ http: { url, fields: map(n) } }),
+      fields: (n) => pool({ template: map(n - 1) }),
+      listItems: (n) => pool({ template: { a: ones(n - 9), b: ones(9) } }),
     },
   ],
   [
@@ -89,6 +93,7 @@ const ASKS = [
       valueLength: (n) => aggregate({ filters: [filter([text(n)])] }),
     },
   ],
+  [replacedApiLimits, { idLength: (n) => parseSpec(callersId, text(n)) }],
   [objectLimits, { keyLength: (n) => parseSpec(objectRefSchema, { bucket: 'b', key: text(n) }) }],
   [
     callbackLimits,

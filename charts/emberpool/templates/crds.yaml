@@ -1093,6 +1093,23 @@ spec:
                       type: array
                       items:
                         type: number
+                    returnsFrom:
+                      description: An object that holds the returns.
+                      type: object
+                      properties:
+                        bucket:
+                          type: string
+                          minLength: 1
+                          maxLength: 128
+                          description: The name of a bucket that the installation declares.
+                        key:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          description: The object's key, below the bucket's prefix. It holds JSON or CSV.
+                      required:
+                        - bucket
+                        - key
                     source:
                       description: The pool's PostgreSQL data source that holds portfolio_daily_history.
                       type: string
@@ -1127,28 +1144,11 @@ spec:
                       default: 100
                       description: Today's value. Negative for a short position.
                       type: number
-                    returnsFrom:
-                      description: An object that holds the returns.
-                      type: object
-                      properties:
-                        bucket:
-                          type: string
-                          minLength: 1
-                          maxLength: 128
-                          description: The name of a bucket that the installation declares.
-                        key:
-                          type: string
-                          minLength: 1
-                          maxLength: 1024
-                          description: The object's key, below the bucket's prefix. It holds JSON or CSV.
-                      required:
-                        - bucket
-                        - key
-                  description: Value at risk of one position, by geometric Brownian motion fitted to its returns.
                   x-kubernetes-validations:
                     - rule: has(self.source) == has(self.portfolioId) && [has(self.returns), has(self.returnsFrom),
                         has(self.source)].exists_one(given, given)
                       message: give either returns, or returnsFrom, or both source and portfolioId
+                  description: Value at risk of one position, by geometric Brownian motion fitted to its returns.
                 portfolioRisk:
                   type: object
                   properties:
@@ -1185,6 +1185,23 @@ spec:
                         type: array
                         items:
                           type: number
+                    correlationFrom:
+                      description: An object that holds the correlation matrix.
+                      type: object
+                      properties:
+                        bucket:
+                          type: string
+                          minLength: 1
+                          maxLength: 128
+                          description: The name of a bucket that the installation declares.
+                        key:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          description: The object's key, below the bucket's prefix. It holds JSON or CSV.
+                      required:
+                        - bucket
+                        - key
                     confidence:
                       default: 0.95
                       description: The share of paths that end above the value at risk, such as 0.99.
@@ -1205,23 +1222,6 @@ spec:
                       type: integer
                       minimum: 2
                       maximum: 1000000000
-                    correlationFrom:
-                      description: An object that holds the correlation matrix.
-                      type: object
-                      properties:
-                        bucket:
-                          type: string
-                          minLength: 1
-                          maxLength: 128
-                          description: The name of a bucket that the installation declares.
-                        key:
-                          type: string
-                          minLength: 1
-                          maxLength: 1024
-                          description: The object's key, below the bucket's prefix. It holds JSON or CSV.
-                      required:
-                        - bucket
-                        - key
                   required:
                     - prices
                     - volatility

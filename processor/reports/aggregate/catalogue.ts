@@ -76,7 +76,7 @@ export async function describeTable(
   };
   if (table.columns.length === 0) {
     const message = `the database has no table or view ${sql} (names are case-sensitive)`;
-    throw new EmberpoolError('NOT_FOUND', message);
+    throw new EmberpoolError('FAILED_PRECONDITION', message);
   }
 
   const measuredOrTested = [...spec.measures, ...spec.filters].flatMap(

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { ClassicLevel } from 'classic-level';
 import pLimit from 'p-limit';
 import { messageOf } from '../../../core/errors.js';
-import { httpLimits as limits } from '../../../core/limits/sources.js';
+import { httpSourceLimits as limits } from '../../../core/limits/sources.js';
 
 /** Named for the stored format: a body under `body:KEY`, and its Entry as JSON under `entry:KEY`. */
 const FOLDER = 'http-cache-v1';

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import pRetry from 'p-retry';
 import { EmberpoolError, type ErrorCode } from '../../../core/errors.js';
-import { httpLimits } from '../../../core/limits/sources.js';
+import { httpSourceLimits as limits } from '../../../core/limits/sources.js';
 import { decodeText } from '../../../core/text.js';
 import { connectionError, sourceError } from '../errors.js';
 import { startSpan, type Task } from '../task.js';
@@ -23,8 +23,8 @@ const LONE_SURROGATE = /\p{Surrogate}/u;
 export function encodePath(segments: string[]): string {
   const refuse = (why: string) => new EmberpoolError('INVALID_ARGUMENT', why);
   for (const segment of segments) {
-    if (segment.length > httpLimits.segmentLength) {
-      throw refuse(`an id may have at most ${httpLimits.segmentLength} characters`);
+    if (segment.length > limits.segmentLength) {
+      throw refuse(`an id may have at most ${limits.segmentLength} characters`);
     }
     // Some servers decode %2F before they resolve dots, and some drop what follows a semicolon.
     if (/^\.?$|(^|[/\\])\.\.([/\\;]|$)/.test(segment) || LONE_SURROGATE.test(segment)) {
@@ -47,20 +47,20 @@ function retryAfterMs(header: string | null): number {
   return (/^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now()) || 0;
 }
 
-/** Fetches from one service, as gently as `httpLimits` says. */
+/** Fetches from one service, as gently as `httpSourceLimits` says. */
 export class Upstream {
   /** Changes with the URL or the credentials, and gives away neither. */
   readonly identity: string;
   private readonly name: string;
   private readonly base: URL;
   private readonly headers: Record<string, string> = { accept: 'application/json' };
-  private readonly inTurn = pLimit(httpLimits.concurrency);
+  private readonly inTurn = pLimit(limits.concurrency);
   /** A `Retry-After` holds back all of this pod's requests, and so a job's own retries too. */
   private notBefore = 0;
 
   constructor(
     { name, url, authorization }: UpstreamSettings,
-    private readonly timeoutMs: number = httpLimits.timeoutMs,
+    private readonly timeoutMs: number = limits.timeoutMs,
   ) {
     this.name = name;
     this.identity = createHash('sha256')
@@ -90,8 +90,8 @@ export class Upstream {
       return this.request(path, task, signal);
     };
     return pRetry(() => this.inTurn(attempt), {
-      retries: httpLimits.tries - 1,
-      minTimeout: httpLimits.backoffMs,
+      retries: limits.tries - 1,
+      minTimeout: limits.backoffMs,
       randomize: true,
       signal,
       shouldRetry: (error) => error instanceof EmberpoolError && error.code === 'UNAVAILABLE',
@@ -100,7 +100,7 @@ export class Upstream {
 
   private async sitOutRetryAfter(signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
-    const giveUpAt = Date.now() + httpLimits.retryAfterWaitMs;
+    const giveUpAt = Date.now() + limits.retryAfterWaitMs;
     while (this.notBefore > Date.now()) {
       const waitMs = this.notBefore - Date.now();
       if (this.notBefore > giveUpAt) {
@@ -142,7 +142,7 @@ export class Upstream {
   private refusal(path: string, { status, headers }: Response): EmberpoolError {
     const [code, advice] = meaningOf(status);
     if (code === 'UNAVAILABLE') {
-      const delay = Math.min(retryAfterMs(headers.get('retry-after')), httpLimits.retryAfterHoldMs);
+      const delay = Math.min(retryAfterMs(headers.get('retry-after')), limits.retryAfterHoldMs);
       this.notBefore = Math.max(this.notBefore, Date.now() + delay);
     }
     return sourceError(this.name, code, `GET /${path} answered ${status}${advice}`);
@@ -153,8 +153,8 @@ export class Upstream {
     let bytes = 0;
     for await (const chunk of response.body ?? []) {
       bytes += chunk.length;
-      if (bytes > httpLimits.responseBytes) {
-        const problem = `the answer to GET /${path} is over ${httpLimits.responseBytes} bytes`;
+      if (bytes > limits.responseBytes) {
+        const problem = `the answer to GET /${path} is over ${limits.responseBytes} bytes`;
         throw sourceError(this.name, 'RESOURCE_EXHAUSTED', problem);
       }
       chunks.push(chunk);

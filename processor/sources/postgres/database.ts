@@ -26,7 +26,7 @@ function isUsable(url: string): boolean {
 
 /** A pod's connections to one PostgreSQL source. */
 export class Database {
-  readonly pool: Pool;
+  private readonly pool: Pool;
 
   constructor(private readonly settings: DatabaseSettings) {
     if (!isUsable(settings.url)) {
@@ -52,6 +52,11 @@ export class Database {
     this.pool.on('connect', (client) => client.on('error', () => {}));
   }
 
+  /** Waits for the queries that are running. */
+  close(): Promise<void> {
+    return this.pool.end();
+  }
+
   forTask(task: Task): PostgresSource {
     const { pool } = this;
     const { name, tables, timeoutMs } = this.settings;
@@ -66,7 +71,6 @@ export class Database {
     }
 
     return {
-      pool,
       tables,
       table(table) {
         if (tables.includes(table)) return quoteTable(table);

@@ -1,4 +1,5 @@
 import { EmberpoolError, type ErrorCode } from '../../../core/errors.js';
+import { postgresLimits as limits } from '../../../core/limits/sources.js';
 import { connectionError, sourceError } from '../errors.js';
 import { driver } from './driver.js';
 
@@ -11,7 +12,8 @@ const CODES: Record<string, ErrorCode> = {
   '40': 'UNAVAILABLE', // deadlock, or a conflict with recovery on a replica
   '42': 'INVALID_ARGUMENT', // no such function or operator for a type
   '42501': 'PERMISSION_DENIED',
-  '42P01': 'NOT_FOUND', // no such table
+  '42703': 'FAILED_PRECONDITION', // no such column, though no job named it
+  '42P01': 'FAILED_PRECONDITION', // no such table
   '53': 'UNAVAILABLE', // out of connections, memory or disk
   '53400': 'RESOURCE_EXHAUSTED', // a configured limit, such as temp_file_limit
   '54': 'RESOURCE_EXHAUSTED', // one of PostgreSQL's own limits
@@ -35,13 +37,20 @@ export function queryError(source: string, error: unknown): EmberpoolError {
 export function loginError(source: string, error: unknown): EmberpoolError {
   if (error instanceof EmberpoolError) return error;
   const refused = (why: string) => sourceError(source, 'FAILED_PRECONDITION', why);
+  const busy = (why: string) => sourceError(source, 'UNAVAILABLE', why);
   if (error instanceof driver().DatabaseError) {
+    if (error.code === '53300') return busy('the server allows no more connections');
     if (error.code === '3D000') return refused('the database in its URL does not exist');
     if (/^(28|42)/.test(error.code ?? '')) return refused('PostgreSQL refused its credentials');
   } else if (error instanceof Error) {
     // pg gives these no code.
     if (error.message.startsWith('SASL')) return refused('its URL lacks a usable password');
     if (error.message.includes('not support SSL')) return refused('the server does not offer TLS');
+    if (error.message.includes('timeout')) {
+      return busy(
+        `no connection was free or could be opened within ${limits.connectTimeoutMs / 1000} s`,
+      );
+    }
   }
   return connectionError(source, error);
 }

@@ -1,7 +1,7 @@
 const PART = '("(?:[^"]|"")+"|[^".]+)';
 const TABLE_NAME = new RegExp(`^(?:${PART}\\.)?${PART}$`);
 
-export function quote(identifier: string): string {
+function quote(identifier: string): string {
   return `"${identifier.replaceAll('"', '""')}"`;
 }
 
