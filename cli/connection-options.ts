@@ -24,7 +24,7 @@ function fileContent(path: string): Buffer {
 }
 
 function hostAndPort(text: string): string {
-  if (/^[^\s/]+:\d{1,5}$/.test(text)) return text;
+  if (Number(/^[^\s/]+:(\d+)$/.exec(text)?.[1]) <= 65_535) return text;
   throw new InvalidArgumentError(`Give a host and a port, such as ${DEFAULT_GATEWAY}.`);
 }
 
@@ -49,14 +49,14 @@ export function addConnectionOptions(command: Command, door: 'grpc' | 'http'): C
     option('--key-file <file>', "the client certificate's key").argParser(fileContent),
   ];
   for (const each of options) command.addOption(each);
-  return command;
+  return command.hook('preAction', () => {
+    const { certFile, keyFile } = command.opts<ConnectionFlags>();
+    if (!certFile !== !keyFile) command.error('error: --cert-file and --key-file go together');
+  });
 }
 
 export function connect(flags: ConnectionFlags): Emberpool {
   const { gateway, url, caFile: ca, certFile: cert, keyFile: key } = flags;
-  if (!cert !== !key) {
-    throw new EmberpoolError('INVALID_ARGUMENT', '--cert-file and --key-file go together');
-  }
   const apiKey = flags.apiKey?.trim();
   if (apiKey && !/^[\x21-\x7e]+$/.test(apiKey)) {
     throw new EmberpoolError('INVALID_ARGUMENT', 'an API key has only visible ASCII characters');

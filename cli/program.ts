@@ -7,16 +7,63 @@ interface CommandModule {
   configure(command: Command): void;
 }
 
-const commands: Record<string, string> = {
-  dev: 'run everything on this machine, with child processes for pods',
-  stream: 'stream a recording and show its results',
-  run: 'run a report and show its result',
-  callbacks: 'list and replay callbacks that were not delivered',
-  status: 'show pools and streams',
-  gateway: 'serve clients (a role in the cluster)',
-  operator: 'reconcile resources (a role in the cluster)',
-  processor: 'compute (a role in the cluster)',
+const commands: Record<string, { summary: string; examples: string[] }> = {
+  dev: {
+    summary: 'run everything on this machine, with child processes for pods',
+    examples: [
+      'emberpool dev',
+      'emberpool dev -f examples/walk.yaml --grpc-port 50061 --http-port 8081',
+    ],
+  },
+  stream: {
+    summary: 'stream a recording and show its results',
+    examples: [
+      'emberpool stream examples/signals/walk.csv',
+      'emberpool stream walk.csv --column y --column z --realtime',
+      'emberpool stream eeg.txt --rate 250 --processor lab/eeg --json',
+      'zcat run.csv.gz | emberpool stream -',
+    ],
+  },
+  run: {
+    summary: 'run a report and show its result',
+    examples: [
+      'emberpool run -f examples/jobs/value-at-risk.yaml',
+      'emberpool run --prices prices.csv --column Close',
+      'emberpool run -f job.yaml --prices portfolio.csv --json',
+      'emberpool run -f sales.yaml --csv > sales.csv',
+    ],
+  },
+  callbacks: {
+    summary: 'list and replay callbacks that were not delivered',
+    examples: ['emberpool callbacks list', 'emberpool callbacks replay --all'],
+  },
+  status: {
+    summary: 'show pools and streams',
+    examples: ['emberpool status', 'emberpool status --url https://emberpool.example.com --json'],
+  },
+  gateway: {
+    summary: 'serve clients (a role in the cluster)',
+    examples: [
+      'emberpool gateway --redis redis://127.0.0.1:6379 --host 0.0.0.0 --api-keys-file keys.yaml',
+    ],
+  },
+  operator: {
+    summary: 'reconcile resources (a role in the cluster)',
+    examples: [
+      'emberpool operator --redis redis://127.0.0.1:6379 --processor-image emberpool:0.1.0 --kubeconfig kind.yaml',
+    ],
+  },
+  processor: {
+    summary: 'compute (a role in the cluster)',
+    examples: ['EMBERPOOL_TOKEN=secret emberpool processor --listen 127.0.0.1:50052'],
+  },
 };
+
+const FIRST_STEPS = [
+  'emberpool dev -f examples/',
+  'emberpool stream walk.csv',
+  'emberpool run -f job.yaml',
+];
 
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;
@@ -26,42 +73,45 @@ function version(): string {
   return (JSON.parse(manifest) as { version: string }).version;
 }
 
+function examplesText(examples: string[]): string {
+  return ['\nExamples:', ...examples].join('\n  ');
+}
+
 /** Loads the named command alone, so that no role pays for another's libraries. */
 async function buildProgram(argv: string[]): Promise<Command> {
   const program = new Command('emberpool')
     .description('Warm pods for every streaming device and every heavy report.')
     .version(version())
-    .addHelpText(
-      'after',
-      `
-Examples:
-  emberpool dev -f examples/
-  emberpool stream walk.csv
-  emberpool run -f job.yaml`,
-    )
+    .addHelpText('after', examplesText(FIRST_STEPS))
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
   const wanted = argv[2] === 'help' ? argv[3] : argv[2];
-  for (const [name, summary] of Object.entries(commands)) {
+  for (const [name, { summary, examples }] of Object.entries(commands)) {
     const command = program.command(name).summary(summary);
     if (name !== wanted) continue;
     const module = (await import(`./commands/${name}.js`)) as CommandModule;
-    module.configure(command);
+    module.configure(command.addHelpText('afterAll', examplesText(examples)));
   }
   return program;
 }
 
+function fail(message: string): void {
+  process.stderr.write(`emberpool: ${message}\n`, () => process.exit(EXIT_FAILURE));
+}
+
 export async function runProgram(argv: string[]): Promise<void> {
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') throw error;
-    process.exit(0);
+    if (error.code === 'EPIPE') process.exit(0);
+    fail(`cannot write the output: ${error.message}`);
   });
+  // Results still matter when nobody reads the remarks.
+  process.stderr.on('error', () => undefined);
   try {
     const program = await buildProgram(argv);
     await program.parseAsync(argv);
   } catch (error) {
-    if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : EXIT_USAGE);
-    if (!(error instanceof EmberpoolError)) throw error;
-    process.stderr.write(`emberpool: ${error.message}\n`, () => process.exit(EXIT_FAILURE));
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
+    else if (error instanceof EmberpoolError) fail(error.message);
+    else throw error;
   }
 }

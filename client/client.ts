@@ -1,12 +1,22 @@
 import { randomUUID } from 'node:crypto';
+import { createSecureContext } from 'node:tls';
 import { credentials, Metadata, type ChannelCredentials } from '@grpc/grpc-js';
-import { EmberpoolError } from '../core/errors.js';
+import { EmberpoolError, messageOf } from '../core/errors.js';
 import { StreamsClient } from '../core/generated/emberpool/v1/streams.js';
 import type { PoolView, StreamList } from '../core/status.js';
 import { Http } from './http.js';
 import { Jobs } from './jobs.js';
-import { DEFAULT_GATEWAY, type ClientOptions } from './options.js';
+import { DEFAULT_GATEWAY, type ClientOptions, type TlsOptions } from './options.js';
 import { Stream, type StreamOptions } from './stream.js';
+
+function checkCertificates(tls: TlsOptions): void {
+  try {
+    createSecureContext(tls);
+  } catch (cause) {
+    const message = `the client certificate and its key must be a pair, in PEM: ${messageOf(cause)}`;
+    throw new EmberpoolError('INVALID_ARGUMENT', message, { cause });
+  }
+}
 
 function channelCredentials(tls: ClientOptions['tls']): ChannelCredentials {
   if (!tls) return credentials.createInsecure();
@@ -21,6 +31,7 @@ export class Emberpool {
   private grpc: StreamsClient | undefined;
 
   constructor(private readonly options: ClientOptions = {}) {
+    if (typeof options.tls === 'object') checkCertificates(options.tls);
     this.http = new Http(options);
     this.jobs = new Jobs(this.http);
   }

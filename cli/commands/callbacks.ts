@@ -1,5 +1,4 @@
 import type { Command } from 'commander';
-import { EmberpoolError } from '../../core/errors.js';
 import { jobLimits } from '../../core/limits/jobs.js';
 import { addConnectionOptions, connect, type ConnectionFlags } from '../connection-options.js';
 import { switchOption } from '../options.js';
@@ -13,9 +12,13 @@ async function list(flags: ConnectionFlags & { json?: boolean }): Promise<void> 
   console.log(formatTable(['ID', 'TARGET', 'JOB', 'FAILED', 'ERROR'], rows));
 }
 
-async function replay(ids: string[], flags: ConnectionFlags & { all?: boolean }): Promise<void> {
+async function replay(
+  ids: string[],
+  flags: ConnectionFlags & { all?: boolean },
+  command: Command,
+): Promise<void> {
   if (ids.length > 0 === Boolean(flags.all)) {
-    throw new EmberpoolError('INVALID_ARGUMENT', 'give either the ids of dead letters, or --all');
+    command.error('error: give either the ids of dead letters, or --all');
   }
   const { jobs } = connect(flags);
   // A letter that fails again at once is not replayed twice.

@@ -28,13 +28,5 @@ export function configure(command: Command): void {
     )
     .addOption(option('--data-dir <folder>', "for Redis's data").default('.emberpool'))
     .addOption(option('--redis <url>', 'use this Redis, which no other operator may be using'));
-  addGatewayOptions(command, '127.0.0.1')
-    .addHelpText(
-      'after',
-      `
-Examples:
-  emberpool dev
-  emberpool dev -f examples/walk.yaml --grpc-port 50061 --http-port 8081`,
-    )
-    .action(serve);
+  addGatewayOptions(command, '127.0.0.1').action(serve);
 }

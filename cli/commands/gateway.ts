@@ -29,12 +29,5 @@ export function configure(command: Command): void {
   command
     .description('Carry streams and jobs from clients to pods, and keep them durable in Redis.')
     .addOption(option('--redis <url>', 'the Redis that the operator uses').makeOptionMandatory());
-  addGatewayOptions(command)
-    .addHelpText(
-      'after',
-      `
-Example:
-  emberpool gateway --redis redis://127.0.0.1:6379 --host 0.0.0.0 --api-keys-file keys.yaml`,
-    )
-    .action(serve);
+  addGatewayOptions(command).action(serve);
 }

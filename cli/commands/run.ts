@@ -1,20 +1,23 @@
 import type { Command } from 'commander';
 import { addConnectionOptions } from '../connection-options.js';
 import { collect, option, switchOption } from '../options.js';
-import { runJobs } from '../run/run-jobs.js';
+import { runJobs, type RunFlags } from '../run/run-jobs.js';
 import { addTableOptions } from '../table-options.js';
 
-const EXAMPLES = `
-Examples:
-  emberpool run -f examples/jobs/value-at-risk.yaml
-  emberpool run --prices prices.csv --column Close
-  emberpool run -f job.yaml --prices portfolio.csv --json
-  emberpool run -f sales.yaml --csv > sales.csv`;
+function run(flags: RunFlags, command: Command): Promise<void> {
+  const { file, prices, column } = flags;
+  if (!file && !prices) command.error('error: give a job with -f, or a history with --prices');
+  if (column && !prices) command.error('error: --column chooses from the file of --prices');
+  return runJobs(flags);
+}
 
 export function configure(command: Command): void {
   command.description('Run a report on a gateway, and show its result. Ctrl-C cancels it.');
   const options = [
-    option('-f, --file <file>', 'ReportJobs or one spec, in YAML or JSON; - for standard input'),
+    option(
+      '-f, --file <file>',
+      'ReportJobs or one spec, in YAML or JSON; - for standard input; repeatable',
+    ).argParser(collect),
     option(
       '--prices <file>',
       'a price history: one column gives a valueAtRisk its returns, several make a portfolioRisk',
@@ -29,5 +32,5 @@ export function configure(command: Command): void {
   ];
   for (const each of options) command.addOption(each);
   addConnectionOptions(command, 'http');
-  addTableOptions(command).addHelpText('after', EXAMPLES).action(runJobs);
+  addTableOptions(command).action(run);
 }

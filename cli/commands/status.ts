@@ -49,12 +49,5 @@ async function showStatus(flags: ConnectionFlags & { json?: boolean }): Promise<
 export function configure(command: Command): void {
   addConnectionOptions(command.description('Show pools and open streams.'), 'http')
     .addOption(switchOption('--json', 'print one JSON value'))
-    .addHelpText(
-      'after',
-      `
-Examples:
-  emberpool status
-  emberpool status --url https://emberpool.example.com --json`,
-    )
     .action(showStatus);
 }

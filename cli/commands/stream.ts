@@ -7,13 +7,6 @@ import { collect, option, switchOption, wholeNumber } from '../options.js';
 import { streamFile } from '../stream/stream-file.js';
 import { addTableOptions, TABLE_OPTIONS_HEADING } from '../table-options.js';
 
-const EXAMPLES = `
-Examples:
-  emberpool stream examples/signals/walk.csv
-  emberpool stream walk.csv --column y --column z --realtime
-  emberpool stream eeg.txt --rate 250 --processor lab/eeg --json
-  zcat run.csv.gz | emberpool stream -`;
-
 function hertz(text: string): number {
   const value = Number(text);
   if (value > 0 && value <= resourceLimits.sampleRateHz) return value;
@@ -49,6 +42,5 @@ export function configure(command: Command): void {
         .choices(Object.keys(SECONDS_PER_UNIT))
         .helpGroup(TABLE_OPTIONS_HEADING),
     )
-    .addHelpText('after', EXAMPLES)
     .action(streamFile);
 }

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { API_GROUP, API_VERSION } from '../../core/resources/definition.js';
-import { objectName } from '../../core/resources/fields.js';
 import { FieldError, parseSpec, suggestion, type FieldPath } from '../../core/resources/parse.js';
 import { resourceDefinitions } from '../../core/resources/registry.js';
 import type { Key } from '../../operator/runtime.js';
-import { readDocuments } from './yaml-documents.js';
+import { metadataSchema, unused } from '../metadata.js';
+import { readDocuments } from '../yaml-documents.js';
 
 /** One of our resources, with defaults applied, or a Secret, whose spec is its decoded keys. */
 export interface Manifest extends Key {
@@ -17,36 +17,8 @@ type Unplaced = Omit<Manifest, 'namespace'> & { namespace?: string };
 
 const headSchema = z.looseObject({ apiVersion: z.string(), kind: z.string() });
 
-const namespaceSchema = z
-  .string()
-  .regex(/^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/, 'use up to 63 lower-case letters, digits and "-"')
-  .optional();
-
-/** What `kubectl get -o yaml` adds is accepted, and has no use here. */
-const OTHER_METADATA = [
-  'labels',
-  'annotations',
-  'uid',
-  'resourceVersion',
-  'generation',
-  'generateName',
-  'creationTimestamp',
-  'finalizers',
-  'ownerReferences',
-  'managedFields',
-];
-
-const unused = z.unknown().optional();
-
 function envelope(maxNameLength: number) {
-  return z.strictObject({
-    ...headSchema.shape,
-    metadata: z.strictObject({
-      name: objectName.max(maxNameLength),
-      namespace: namespaceSchema,
-      ...Object.fromEntries(OTHER_METADATA.map((field) => [field, unused])),
-    }),
-  });
+  return z.strictObject({ ...headSchema.shape, metadata: metadataSchema(maxNameLength) });
 }
 
 const secretSchema = envelope(253).extend({

@@ -1,11 +1,13 @@
+import { z } from 'zod';
 import { EmberpoolError } from '../../core/errors.js';
 import { resourceLimits } from '../../core/limits/resources.js';
 import { API_GROUP } from '../../core/resources/definition.js';
 import { FieldError, parseSpec, type FieldPath } from '../../core/resources/parse.js';
 import { resourceDefinitions } from '../../core/resources/registry.js';
-import { reportJobSchema, type ReportJobSpec } from '../../core/resources/report-job.js';
-import { readDocuments } from '../dev/yaml-documents.js';
-import { openInput } from '../table-options.js';
+import { reportJob, reportJobSchema, type ReportJobSpec } from '../../core/resources/report-job.js';
+import { openInput } from '../input-file.js';
+import { metadataSchema, unused } from '../metadata.js';
+import { readDocuments } from '../yaml-documents.js';
 
 export interface WantedJob {
   name?: string;
@@ -17,20 +19,21 @@ export type Fields = Record<string, unknown>;
 /** Adds to a spec what the command line gives. */
 export type Completion = (spec: Fields) => Fields;
 
-interface Manifest {
-  apiVersion?: unknown;
-  kind?: unknown;
-  items?: unknown;
-  metadata?: { name?: string; namespace?: string };
-  spec?: Fields;
-}
+/** Strict, so that a field which has slipped out of `spec` is not passed over. */
+const manifestSchema = z.strictObject({
+  apiVersion: unused,
+  kind: unused,
+  metadata: metadataSchema(reportJob.maxNameLength).partial().optional(),
+  spec: z.looseObject({}).default({}),
+  status: unused,
+});
 
 /** A document without a kind is a bare spec, as the HTTP API takes it. Other kinds give nothing. */
 function jobsIn(value: unknown, complete: Completion, at: FieldPath = []): WantedJob[] {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) {
     throw new FieldError(at, "expected a ReportJob, or a ReportJob's spec");
   }
-  const { apiVersion, kind, items, metadata, spec } = value as Manifest;
+  const { apiVersion, kind, items, spec } = value as Fields;
   if (Array.isArray(items)) {
     return items.flatMap((item, index) => jobsIn(item, complete, [...at, 'items', index]));
   }
@@ -40,7 +43,8 @@ function jobsIn(value: unknown, complete: Completion, at: FieldPath = []): Wante
     if (!isOurs || resourceDefinitions.some((each) => each.kind === kind)) return [];
     throw new FieldError([...at, 'kind'], 'unknown kind; did you mean "ReportJob"?');
   }
-  const parsed = parseSpec(reportJobSchema, complete(spec ?? {}), [...at, 'spec']);
+  const { metadata, spec: fields } = parseSpec(manifestSchema, value, at);
+  const parsed = parseSpec(reportJobSchema, complete(fields), [...at, 'spec']);
   return [{ name: metadata?.name, namespace: metadata?.namespace, spec: parsed }];
 }
 

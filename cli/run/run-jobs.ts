@@ -4,8 +4,8 @@ import { EmberpoolError, messageOf, type ErrorCode } from '../../core/errors.js'
 import type { JobView } from '../../core/jobs/view.js';
 import { parseSpec } from '../../core/resources/parse.js';
 import { reportJobSchema } from '../../core/resources/report-job.js';
+import type { TableOptions } from '../../core/tables/options.js';
 import { connect, type ConnectionFlags } from '../connection-options.js';
-import type { TableOptions } from '../table-options.js';
 import { harmless, ProgressBar } from '../terminal.js';
 import { fromPrices } from './from-prices.js';
 import { readJobFile, type Fields, type WantedJob } from './job-file.js';
@@ -13,8 +13,8 @@ import { showResult } from './show-result.js';
 
 const EXIT_INTERRUPTED = 130;
 
-interface RunFlags extends ConnectionFlags, TableOptions {
-  file?: string;
+export interface RunFlags extends ConnectionFlags, TableOptions {
+  file?: string[];
   prices?: string;
   namespace?: string;
   json?: boolean;
@@ -23,14 +23,11 @@ interface RunFlags extends ConnectionFlags, TableOptions {
 
 async function wantedJobs(flags: RunFlags): Promise<WantedJob[]> {
   const { file, prices } = flags;
-  if (!file && !prices) {
-    throw new EmberpoolError('INVALID_ARGUMENT', 'give a job with -f, or a history with --prices');
-  }
-  if (flags.column && !prices) {
-    throw new EmberpoolError('INVALID_ARGUMENT', '--column chooses from the file of --prices');
-  }
   const complete = prices ? await fromPrices(prices, flags) : (spec: Fields) => spec;
-  return file ? readJobFile(file, complete) : [{ spec: parseSpec(reportJobSchema, complete({})) }];
+  if (!file) return [{ spec: parseSpec(reportJobSchema, complete({})) }];
+  const wanted: WantedJob[] = [];
+  for (const path of file) wanted.push(...(await readJobFile(path, complete)));
+  return wanted;
 }
 
 async function follow(jobs: Jobs, submitted: JobView): Promise<JobView> {

@@ -1,12 +1,11 @@
 import { once } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Opened, Stream } from '../../client/index.js';
-import { EmberpoolError } from '../../core/errors.js';
 import { streamLimits } from '../../core/limits/streams.js';
 import type { RecordingOptions } from '../../core/tables/options.js';
-import { inChunks, openRecording, type Recording } from '../../core/tables/recording.js';
+import { inChunks, openRecording, tooShort, type Recording } from '../../core/tables/recording.js';
 import { connect, type ConnectionFlags } from '../connection-options.js';
-import { type InputFile, openInput } from '../table-options.js';
+import { type InputFile, openInput } from '../input-file.js';
 import { harmless, ProgressBar, styled } from '../terminal.js';
 import { jsonView, readableView } from './views.js';
 
@@ -90,7 +89,9 @@ class Playback {
       this.bar.clear();
     }
     this.sayNotes();
-    this.checkWindowFilled();
+    if (this.results === 0 && this.framesSent < windowSize) {
+      throw tooShort(this.framesSent, windowSize);
+    }
     const summary = view.summary();
     if (summary) this.bar.print(summary);
   }
@@ -116,16 +117,6 @@ class Playback {
       this.framesRead += batch.length / this.recording.channels.length;
       yield batch;
     }
-  }
-
-  private checkWindowFilled(): void {
-    const { windowSize } = this.stream.info;
-    if (this.results > 0 || this.framesSent >= windowSize) return;
-    throw new EmberpoolError(
-      'INVALID_ARGUMENT',
-      `the recording has ${this.framesSent} samples a channel, and a result needs ${windowSize}: ` +
-        'use a StreamProcessor with a smaller windowSize',
-    );
   }
 
   private sayNotes(): void {

@@ -15,6 +15,8 @@ export interface Column {
   kind: 'number' | 'instant' | 'text' | 'empty';
   /** What its cells have beside their numbers. */
   unit: string;
+  /** Whether its numbers go up by one, or both up and down, or else (like time) one way. */
+  course: 'counts' | 'wanders' | 'one way';
 }
 
 /** Room for the number that sets a repeated name apart. */
@@ -26,7 +28,8 @@ export function describeColumns({ names, rows }: Layout, decimal: DecimalMark): 
     const cells = rows
       .map((row) => row.cells[index] ?? '')
       .filter((cell) => !isMissing(cell) && !isErrorValue(cell));
-    const units = cells.flatMap((cell) => parseQuantity(cell, decimal)?.unit ?? []).sort();
+    const quantities = cells.flatMap((cell) => parseQuantity(cell, decimal) ?? []);
+    const units = quantities.map(({ unit }) => unit).sort();
     const isRepeated = shortNames.indexOf(name) < index;
     const place = `column ${index + 1}`;
     return {
@@ -35,6 +38,7 @@ export function describeColumns({ names, rows }: Layout, decimal: DecimalMark): 
       isNamed: name !== '',
       kind: kindOf(cells),
       unit: units[units.length >> 1] ?? '',
+      course: courseOf(quantities.map(({ value }) => value)),
     };
   });
 }
@@ -43,6 +47,16 @@ function kindOf(cells: string[]): Column['kind'] {
   if (cells.length === 0) return 'empty';
   if (cells.filter(isNumber).length * 2 >= cells.length) return 'number';
   return cells.filter(isInstant).length * 2 >= cells.length ? 'instant' : 'text';
+}
+
+/** Allows for a wrap or a lost packet now and then. */
+function courseOf(values: number[]): Column['course'] {
+  const steps = values.slice(1).map((value, index) => value - values[index]!);
+  const ones = steps.filter((step) => step === 1).length;
+  if (ones >= Math.max(2, 0.9 * steps.length) && values.every(Number.isInteger)) return 'counts';
+  const rises = steps.filter((step) => step > 0).length;
+  const falls = steps.filter((step) => step < 0).length;
+  return Math.min(rises, falls) > Math.max(1, 0.1 * (rises + falls)) ? 'wanders' : 'one way';
 }
 
 /** Goes by the cells that can be read in only one way, such as `0,5` and `1,234.5`. */

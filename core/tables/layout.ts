@@ -19,17 +19,12 @@ export interface Layout {
 /** Rows above the data that may add to the names. */
 const HEADER_ROWS = 3;
 
-/** Finds where the data begins and what its columns are called. */
-export function detectLayout(sample: Line[], separator: Separator): Layout {
+/** Finds where the data begins and what its columns are called. `isWhole`: the file has no more. */
+export function detectLayout(sample: Line[], separator: Separator, isWhole: boolean): Layout {
   const all = toRows(sample, separator);
   const shapes = all.map(shapeOf);
   const shape = commonShape(shapes);
-  if (!shape) {
-    const isBinary = sample.some(({ text }) => text.includes('\0'));
-    throw refusal(
-      isBinary ? 'the file is neither a text table nor WAV' : 'the file has no rows of numbers',
-    );
-  }
+  if (!shape) throw refusal(whyNoData(sample, isWhole));
 
   let start = shapes.indexOf(shape);
   while (start > 0 && isFlawedData(all[start - 1]!, all[start - 2], shape)) start--;
@@ -41,6 +36,14 @@ export function detectLayout(sample: Line[], separator: Separator): Layout {
   const count = Math.max(cellCount, header.at(-1)?.length ?? 0);
   const stray = all.slice(0, start).find(({ cells }) => isValue(cells[0]!));
   return { rows, names: combineNames(header, count), width: shape.length, preamble, stray };
+}
+
+function whyNoData(sample: Line[], isWhole: boolean): string {
+  if (sample.some(({ text }) => text.includes('\0'))) {
+    return 'the file is neither a text table nor WAV';
+  }
+  const advice = ` in its first ${sample.length} lines: --skip-lines passes over a long preamble`;
+  return `the file has no rows of numbers${isWhole ? '' : advice}`;
 }
 
 /** A letter for each cell up to the last value: v for a value, t for text and _ for nothing. */

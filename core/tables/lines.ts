@@ -27,7 +27,7 @@ const OTHER_FORMATS: [RegExp, string][] = [
 ];
 
 /** A spreadsheet's error value, such as #N/A, begins like a comment but is a cell. */
-const COMMENT = /^\s*(#(?![A-Z/0]+[!?]|N\/A|#+(?:[,;\t]|$))|%|\/\/|```)/;
+const COMMENT = /^\s*(#(?![\p{Lu}/0]+[!?]|N\/[A-Z]|NV\b|#+(?:[,;\t]|$))|%|\/\/|```)/u;
 
 export function isComment(text: string): boolean {
   return COMMENT.test(text);

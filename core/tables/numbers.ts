@@ -59,10 +59,10 @@ export function isUnit(cell: string): boolean {
 
 /** The ways in which exports say that there is no value. */
 export function isMissing(cell: string): boolean {
-  return /^(|\.|-+|nan|#?n\/?a|null|none|nd)$/i.test(cell);
+  return /^(|\.|-+|nan|#?n\/?a|#nv|#n\/d|null|none|nd)$/i.test(cell);
 }
 
 /** What a failed calculation leaves where a number belongs. */
 export function isErrorValue(cell: string): boolean {
-  return /^([-+]?(inf|infinity|∞)|#[a-z/0]+[!?]|#{2,})$/i.test(cell);
+  return /^([-+]?(inf|infinity|∞)|#[\p{L}/0]+[!?]|#{2,})$/iu.test(cell);
 }

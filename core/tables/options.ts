@@ -3,7 +3,15 @@ import { EmberpoolError } from '../errors.js';
 export const DELIMITERS = { tab: '\t', semicolon: ';', bar: '|', comma: ',', space: ' ' } as const;
 export const DECIMAL_MARKS = ['point', 'comma'] as const;
 export const DATE_ORDERS = ['dmy', 'mdy', 'ymd'] as const;
-export const SECONDS_PER_UNIT = { s: 1, ms: 1e-3, us: 1e-6, ns: 1e-9, min: 60, d: 86_400 } as const;
+export const SECONDS_PER_UNIT = {
+  s: 1,
+  ms: 1e-3,
+  us: 1e-6,
+  ns: 1e-9,
+  min: 60,
+  h: 3600,
+  d: 86_400,
+} as const;
 
 export type Delimiter = keyof typeof DELIMITERS;
 export type DecimalMark = (typeof DECIMAL_MARKS)[number];

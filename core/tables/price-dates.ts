@@ -85,7 +85,8 @@ function numericDate(table: Table, cell: string): number | undefined {
   const value = parseQuantity(cell, table.decimal)?.value;
   if (value === undefined) return undefined;
   if (Math.abs(value) < 1e6) return (value - SERIAL_1970) * DAY_SECONDS;
-  return Math.abs(value) < 1e10 ? value : value / 1000;
+  const perSecond = [1, 1e3, 1e6].find((each) => Math.abs(value / each) < 1e10) ?? 1e9;
+  return value / perSecond;
 }
 
 /** A return across a hole, or between weekly prices, would pass for one day's. */

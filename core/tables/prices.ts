@@ -1,15 +1,13 @@
 import { tableLimits } from '../limits/tables.js';
 import { ByteReader } from './byte-reader.js';
-import { bareName, type Column, findColumns, listNames } from './columns.js';
+import { type Column, findColumns, listNames } from './columns.js';
 import { GapLog } from './gap-log.js';
 import { isMissing } from './numbers.js';
 import { quoted, refusal, type TableOptions } from './options.js';
+import { priceColumns } from './price-columns.js';
 import { checkSpacing, findDateColumn, isNewestFirst, readDays } from './price-dates.js';
-import { hasCounterName, hasTimeName, isCounting } from './roles.js';
 import type { Row } from './rows.js';
 import { Table } from './table.js';
-
-export { portfolioStatistics, type PortfolioStatistics, simpleReturns } from './returns.js';
 
 export interface PriceHistory {
   /** Positive prices, oldest first. Every column covers the same dates. */
@@ -17,10 +15,6 @@ export interface PriceHistory {
   /** What was assumed or left out, for the user to see. */
   notes: string[];
 }
-
-/** One asset's quotes come with a column for each of these. The first that is there is its price. */
-const CLOSING_NAMES = [/\badj(usted)?[ ._]*close\b/, /\b(close|last)\b/, /^price$/];
-const QUOTE_NAME = /\b(open|high|low|volume)\b/;
 
 /**
  * Reads the columns named by `options.column`, or else every column of prices. The caller closes
@@ -34,7 +28,7 @@ export async function readPrices(
   const dateColumn = findDateColumn(table, options);
   const columns = options.column?.length
     ? findColumns(table.columns, options.column)
-    : defaultColumns(table, dateColumn);
+    : priceColumns(table, dateColumn);
   if (dateColumn && columns.includes(dateColumn)) {
     throw refusal(`${quoted(dateColumn.name)} holds the dates, not prices`);
   }
@@ -62,35 +56,6 @@ export async function readPrices(
     })),
     notes: [...table.notes, ...gaps.summary()],
   };
-}
-
-function isChange({ name, unit }: Column): boolean {
-  return unit === '%' || /^(change|chg|returns?)\b/.test(bareName(name));
-}
-
-function defaultColumns(table: Table, dateColumn: Column | undefined): Column[] {
-  const others = table.columns.filter((column) => column !== dateColumn);
-  const isCounter = (column: Column) =>
-    hasCounterName(column) ||
-    (!column.isNamed && isCounting(table.sample.map((row) => table.number(row, column))));
-  let chosen = others.filter(
-    (column) =>
-      column.kind === 'number' && !hasTimeName(column) && !isCounter(column) && !isChange(column),
-  );
-  if (chosen.some(({ name }) => QUOTE_NAME.test(bareName(name)))) {
-    const closing = CLOSING_NAMES.map((pattern) =>
-      chosen.filter(({ name }) => pattern.test(bareName(name))),
-    );
-    chosen = closing.find(({ length }) => length > 0) ?? chosen;
-  }
-  if (chosen.length === 0) {
-    throw refusal(`no prices are among the columns ${listNames(table.columns)}`);
-  }
-  const unused = others.filter(
-    (column) => !chosen.includes(column) && (column.isNamed || column.kind !== 'empty'),
-  );
-  if (unused.length > 0) table.notes.push(`not read: ${listNames(unused)} (--column chooses)`);
-  return chosen;
 }
 
 /** Leaves out the days on which any of the columns has no price, as on a holiday. */

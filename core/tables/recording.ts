@@ -5,7 +5,7 @@ import type { Recording } from './recording-types.js';
 import { openTextRecording } from './text-recording.js';
 import { isWav, openWav } from './wav.js';
 
-export type { Recording, SampleRate } from './recording-types.js';
+export type { Recording } from './recording-types.js';
 
 /**
  * Opens a text table or a WAV file, reading only its beginning. Memory stays constant however long
@@ -26,6 +26,14 @@ export async function openRecording(
   }
   if (options.rate === undefined) return recording;
   return { ...recording, sampleRate: { hz: options.rate, source: '--rate' } };
+}
+
+/** The refusal of a recording that fills no window. */
+export function tooShort(frames: number, windowSize: number): Error {
+  return refusal(
+    `the recording has ${frames} samples a channel, and a result needs ${windowSize}: ` +
+      'use a StreamProcessor with a smaller windowSize',
+  );
 }
 
 /** Regroups batches into chunks of `size` samples. The last may be shorter. */

@@ -84,7 +84,9 @@ function commaOrNone(sample: Line[], options: TableOptions): Separator {
   const first = sample.findIndex(({ text }) => text.includes(',') && isNumber(text.trim()));
   const line = sample[first];
   const above = sample.slice(0, first).findLast(({ text }) => /\p{L}/u.test(text));
-  if (!line || above?.text.includes(',')) return 'comma';
+  // Two whole numbers are not written as in -0,5 or 1,05, even below a name such as `Force, N`.
+  const hasDecimals = sample.some(({ text }) => /^(-0,\d+|-?\d+,0\d+)$/.test(text.trim()));
+  if (!line || (above?.text.includes(',') && !hasDecimals)) return 'comma';
   if (options.decimal) {
     return options.decimal === 'comma' || line.text.includes('.') ? 'none' : 'comma';
   }

@@ -1,6 +1,6 @@
 import { tableLimits } from '../limits/tables.js';
 import type { ByteReader } from './byte-reader.js';
-import { type Column, describeColumns, detectDecimalMark } from './columns.js';
+import { type Column, describeColumns, detectDecimalMark, listNames } from './columns.js';
 import { detectLayout, type Layout } from './layout.js';
 import { type Line, readLines } from './lines.js';
 import { parseQuantity } from './numbers.js';
@@ -9,6 +9,9 @@ import { detectSeparator, isValue, type Row, type Separator, toRows } from './ro
 
 const SUMMARY =
   /^(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|min|max|count|合计|合計):?$/i;
+
+/** So many rows with the same number of decimals are no accident. */
+const FIXED_DECIMALS_ROWS = 10;
 
 /** A text table whose layout has been worked out from its first lines. */
 export class Table {
@@ -26,6 +29,7 @@ export class Table {
     let lines: Line[] = [];
     let length = 0;
     let count = 0;
+    let isWhole = false;
     // Cut at a count of lines, so that the result does not depend on how the bytes arrive.
     while (count < tableLimits.sampleLines && length < tableLimits.sampleLength) {
       if (count < lines.length) {
@@ -33,6 +37,7 @@ export class Table {
         continue;
       }
       const next = await batches.next();
+      isWhole = next.done === true;
       if (next.done) break;
       lines = lines.concat(next.value);
     }
@@ -40,18 +45,18 @@ export class Table {
       yield lines.slice(count);
       yield* batches;
     })();
-    return new Table(lines.slice(0, count), rest, options, notes);
+    return new Table({ lines: lines.slice(0, count), isWhole }, rest, options, notes);
   }
 
   private constructor(
-    head: Line[],
+    head: { lines: Line[]; isWhole: boolean },
     private readonly rest: AsyncIterable<Line[]>,
     options: TableOptions,
     /** What was assumed or left out. It grows while the rows are read. */
     readonly notes: string[],
   ) {
-    this.separator = detectSeparator(head, options);
-    this.layout = detectLayout(head, this.separator);
+    this.separator = detectSeparator(head.lines, options);
+    this.layout = detectLayout(head.lines, this.separator, head.isWhole);
     this.preamble = this.layout.preamble;
     const { rows, stray } = this.layout;
     if (stray) {
@@ -107,16 +112,36 @@ export class Table {
     return `${found}, which is not a number`;
   }
 
+  /** Notes those of the candidates that were not chosen, unless there is nothing to them. */
+  noteUnused(verdict: string, candidates: Column[], chosen: Column[]): void {
+    const unused = candidates.filter(
+      (column) => !chosen.includes(column) && (column.isNamed || column.kind !== 'empty'),
+    );
+    if (unused.length > 0) this.notes.push(`${verdict}: ${listNames(unused)} (--column chooses)`);
+  }
+
   /** With a cell too few or too many, the others may stand under the wrong names. */
   private isAligned({ cells }: Row): boolean {
     if (cells.length < this.layout.width) return false;
     return cells.length <= this.columns.length || !cells.slice(this.columns.length).some(isValue);
   }
 
+  /** Judges a file's very last cell. A cut between two digits shows only beside fixed decimals. */
+  private isCutOff(cell: string): boolean {
+    if (!isValue(cell)) return true;
+    const { rows, width } = this.layout;
+    const decimalsOf = (text = '') => /(?<=[.,])\d+$/.exec(text)?.[0].length ?? 0;
+    const usual = rows
+      .filter((row) => !row.isOpenEnded)
+      .map((row) => decimalsOf(row.cells[width - 1]));
+    const isFixed = usual.length >= FIXED_DECIMALS_ROWS && new Set(usual).size === 1;
+    return isFixed && decimalsOf(cell) < usual[0]!;
+  }
+
   private mayBeFooter({ cells, isOpenEnded }: Row): boolean {
     const { width } = this.layout;
     if (cells.length < width || !cells.some(isValue)) return true;
-    if (isOpenEnded && cells.length === width && !isValue(cells[width - 1]!)) return true;
+    if (isOpenEnded && cells.length === width && this.isCutOff(cells[width - 1]!)) return true;
     const usual = this.layout.rows[0]!.cells;
     return cells.some(
       (cell, index) => SUMMARY.test(cell) && (index === 0 || isValue(usual[index] ?? '')),

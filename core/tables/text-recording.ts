@@ -4,7 +4,8 @@ import { GapLog } from './gap-log.js';
 import { isMissing } from './numbers.js';
 import { quoted, type RecordingOptions, refusal } from './options.js';
 import type { Recording, SampleRate } from './recording-types.js';
-import { hasCounterName, hasTimeName, isCounting } from './roles.js';
+import { hasCounterName, hasTimeName } from './roles.js';
+import type { Row } from './rows.js';
 import { statedRate } from './stated-rate.js';
 import { Table } from './table.js';
 import { findTimeline, type Timeline } from './timeline.js';
@@ -19,6 +20,7 @@ export async function openTextRecording(
   const columns = options.column?.length
     ? findColumns(table.columns, options.column)
     : signalColumns(table, found);
+  table.notes.push(...(timeline?.remarks() ?? []));
   return {
     channels: columns.map(({ name }) => name),
     sampleRate: options.rate === undefined ? findSampleRate(table, timeline) : undefined,
@@ -44,20 +46,14 @@ function signalColumns(table: Table, timeline: Timeline | undefined): Column[] {
     // Event markers fill only a few rows.
     const filled = table.sample.filter(({ cells }) => !isMissing(cells[column.index] ?? ''));
     if (filled.length * 2 < table.sample.length) return false;
-    const values = filled.map((row) => table.number(row, column)).filter(Number.isFinite);
-    return others.length === 1 || !isCounting(values);
+    return others.length === 1 || column.course !== 'counts';
   });
   if (chosen.length === 0) {
     throw refusal(
       `no signal is among the columns ${listNames(table.columns)}: choose with --column`,
     );
   }
-  const unused = others.filter(
-    (column) => !chosen.includes(column) && (column.isNamed || column.kind !== 'empty'),
-  );
-  if (unused.length > 0) {
-    table.notes.push(`not taken for signals: ${listNames(unused)} (--column chooses)`);
-  }
+  table.noteUnused('not taken for signals', others, chosen);
   return chosen;
 }
 
@@ -70,16 +66,33 @@ function findSampleRate(table: Table, timeline: Timeline | undefined): SampleRat
   return undefined;
 }
 
+/** Takes the rows in order, and notes the first line among them that is no row. */
+function blankLineCheck(notes: string[]): (row: Row) => void {
+  let expected: number | undefined;
+  let isNoted = false;
+  return ({ number, text }) => {
+    if (isNoted) return;
+    isNoted = expected !== undefined && number > expected;
+    if (isNoted) {
+      notes.push(`line ${expected} holds no samples: it and any like it are passed over`);
+    }
+    expected = number + text.split('\n').length;
+  };
+}
+
 async function* readSamples(
   table: Table,
   columns: Column[],
   timeline: Timeline | undefined,
   gaps: GapLog,
 ): AsyncGenerator<Float32Array> {
+  // Without times, nothing else would show that an empty row stood for a missing sample.
+  const checkForBlanks = timeline ? undefined : blankLineCheck(table.notes);
   for await (const rows of table.rows()) {
     const samples = new Float32Array(rows.length * columns.length);
     let filled = 0;
     for (const row of rows) {
+      checkForBlanks?.(row);
       const unreadable = columns.find((column, channel) => {
         samples[filled + channel] = table.number(row, column);
         return !Number.isFinite(samples[filled + channel]);

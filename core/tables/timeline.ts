@@ -8,7 +8,7 @@ import {
   SECONDS_PER_UNIT,
   type TimeUnit,
 } from './options.js';
-import { hasCounterName, hasTimeName, isCounting } from './roles.js';
+import { hasCounterName, hasTimeName, mayNameTime } from './roles.js';
 import type { Row } from './rows.js';
 import { tidyRate } from './stated-rate.js';
 import type { Table } from './table.js';
@@ -19,14 +19,21 @@ const UNIT_NAMES: [RegExp, TimeUnit][] = [
   [/\b(ns|nanos|nanoseconds?)\b/, 'ns'],
   [/\b(s|secs?|seconds?)\b/, 's'],
   [/\b(min|minutes?)\b/, 'min'],
-  [/\b(days?)\b/, 'd'],
+  [/\b(h|hrs?|hours?)\b/, 'h'],
+  [/\b(d|days?)\b/, 'd'],
 ];
+/** A unit that is none of those, and must not pass for seconds. */
+const OTHER_UNIT = /[([](?!utc)\p{L}{1,3}[)\]]|\b(week|month|year)s?\b/u;
 /** The years 2000 to 2100, in seconds since 1970. */
 const EPOCH = { from: 946_684_800, to: 4_102_444_800 };
 /** A step this many times the usual longest one means that rows are missing. */
 const GAP_FACTOR = 1.5;
 /** The rate is measured anew over this many rows, and may stray this far. */
 const STRETCH = { rows: 1000, tolerance: 0.1 };
+
+function quantile(sorted: number[], share: number): number {
+  return sorted[Math.floor(share * (sorted.length - 1))] ?? Infinity;
+}
 
 export function findTimeline(table: Table, options: RecordingOptions): Timeline | undefined {
   const { timeColumn } = options;
@@ -45,10 +52,14 @@ export function findTimeline(table: Table, options: RecordingOptions): Timeline 
     .sort((a, b) => new Set(b.times).size - new Set(a.times).size);
   if (named) return named;
 
-  const [first, second] = table.columns.filter(({ kind }) => kind === 'number');
-  if (!first || !second || hasCounterName(first)) return undefined;
-  const unnamed = open(first);
-  return unnamed.isSteady() ? unnamed : undefined;
+  const figures = table.columns.filter(
+    (column) => column.kind === 'number' && column.course !== 'counts' && !hasCounterName(column),
+  );
+  if (figures.length < 2) return undefined;
+  return figures
+    .filter((column, place) => place === 0 || mayNameTime(column))
+    .map(open)
+    .find((timeline) => timeline.isSteady());
 }
 
 /** A recording's time column: it gives the sample rate, and shows where rows are missing. */
@@ -72,7 +83,7 @@ export class Timeline {
     this.times = table.sample.map((row) => this.timeOf(row));
     const steps = this.steps();
     const forward = steps.filter((step) => step > 0).sort((a, b) => a - b);
-    this.longestStep = GAP_FACTOR * (forward[Math.floor(0.95 * (forward.length - 1))] ?? Infinity);
+    this.longestStep = GAP_FACTOR * quantile(forward, 0.95);
 
     // A coarse clock stamps several rows alike, so measure from one of its ticks to another.
     this.hasRepeats = steps.includes(0);
@@ -93,10 +104,21 @@ export class Timeline {
     return unit && tidyRate(1 / (this.period * SECONDS_PER_UNIT[unit]), relativeError);
   }
 
+  /** Steps that are often long pass for usual, so they are told of rather than refused. */
+  remarks(): string[] {
+    const steps = this.steps().sort((a, b) => a - b);
+    const [short, long] = [quantile(steps, 0.05), quantile(steps, 0.95)];
+    if (long <= GAP_FACTOR * short) return [];
+    return [
+      `${quoted(this.column.name)} has uneven steps, from ${+short.toPrecision(3)} to ` +
+        `${+long.toPrecision(3)}, but the samples are taken as evenly spaced`,
+    ];
+  }
+
   unknownUnit(): Error {
     return refusal(
-      `${quoted(this.column.name)} goes up by ${tidyRate(this.period)} a row, in no stated unit: ` +
-        'give --time-unit (s, ms, us or ns) or --rate',
+      `${quoted(this.column.name)} goes up by ${tidyRate(this.period)} a row, in no known unit: ` +
+        `give --time-unit (${Object.keys(SECONDS_PER_UNIT).join(', ')}) or --rate`,
       this.table.sample[0]!.number,
     );
   }
@@ -165,7 +187,7 @@ export class Timeline {
   /** Whether a column that has no telling name rises as evenly as only time does. */
   isSteady(): boolean {
     const steps = this.steps();
-    if (steps.length < 3 || isCounting(this.times)) return false;
+    if (steps.length < 3) return false;
     const even = steps.filter((step) => Math.abs(step - this.period) < this.period / 2);
     return even.length >= 0.9 * steps.length && steps.every((step) => step > 0);
   }
@@ -191,6 +213,6 @@ export class Timeline {
     if (epochUnit) return epochUnit;
     // A spreadsheet's serial numbers for the years 2000 to 2100, which count days.
     const mayBeSerial = start > 36_526 && start < 73_051 && this.period < 1e-4;
-    return this.period < 1 && !mayBeSerial ? 's' : undefined;
+    return this.period < 1 && !mayBeSerial && !OTHER_UNIT.test(label) ? 's' : undefined;
   }
 }

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { SignalSettings } from '../../core/resources/signal.js';
-import { refusal, type RecordingOptions } from '../../core/tables/options.js';
-import { openRecording } from '../../core/tables/recording.js';
+import type { RecordingOptions } from '../../core/tables/options.js';
+import { openRecording, tooShort } from '../../core/tables/recording.js';
 
 /** What a "try it" stream sends. */
 export interface Signal {
@@ -59,12 +59,7 @@ export async function fileSignal(file: Buffer, options: RecordingOptions): Promi
     notes: [rateNote, ...notes],
     play({ windowSize }) {
       const length = samples.length / channels.length;
-      if (length < windowSize) {
-        throw refusal(
-          `the recording has ${length} samples a channel, and a result needs ${windowSize}: ` +
-            'use a StreamProcessor with a smaller windowSize',
-        );
-      }
+      if (length < windowSize) throw tooShort(length, windowSize);
       let at = 0;
       return (frames) => Array.from(samples.subarray(at, (at += frames * channels.length)));
     },

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { startDev } from '../support/dev.js';
 import { endless, jobsAt, NO_STREAM_PODS, settingsFile } from '../support/jobs.js';
-import { startProgram } from '../support/program.js';
+import { jsonLines, startProgram } from '../support/program.js';
 import { until } from '../support/until.js';
 
 const HISTORY =
@@ -40,6 +40,12 @@ describe('emberpool run', () => {
     });
   }
 
+  it('runs the jobs of every file', async () => {
+    const files = ['-f', 'examples/jobs/portfolio-risk.yaml', '-f', '-'];
+    const { stdout } = await run('valueAtRisk: {returns: [0, 0.1]}', ...files, '--json').ended;
+    expect(jsonLines(stdout).map(({ kind }) => kind)).to.eql(['portfolioRisk', 'valueAtRisk']);
+  });
+
   it("fits one column's returns, and keeps the rest of the file's spec", async () => {
     const file = settingsFile({ valueAtRisk: { returns: [0, 0], horizonDays: 2 } });
     const { stdout } = await run(
@@ -66,6 +72,12 @@ describe('emberpool run', () => {
   for (const { input, flag, cause } of [
     { input: HISTORY.replace('110', '-3'), flag: '--prices', cause: /line 3: .*-3/ },
     { input: 'seed: 1\nvalueAtRisk:\n  retruns: [1]', flag: '-f', cause: /:3: .*"returns"/ },
+    {
+      input: 'spec: {valueAtRisk: {returns: [0, 0]}}\nseed: 1',
+      flag: '-f',
+      cause: /:2: seed: unknown/,
+    },
+    { input: 'kind: ReportJob\nmetadata: {namspace: a}', flag: '-f', cause: /mean "namespace"/ },
     { input: 'kind: ProcessorPool', flag: '-f', cause: /holds no ReportJob/ },
     { input: 'valueAtRisk: {returns: [900, 900]}', flag: '-f', cause: /failed: .*overflowed/ },
   ]) {

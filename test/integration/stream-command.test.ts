@@ -124,12 +124,20 @@ describe('emberpool stream', () => {
     expect(stderr).not.to.include('EPIPE');
   });
 
+  it('gives its results when nobody reads its remarks', async () => {
+    const { child, ended } = start(WALK, '--json');
+    child.stderr.destroy();
+    const { code, stdout } = await ended;
+    expect([code, jsonLines(stdout).length]).to.deep.equal([0, 125]);
+  });
+
   it('names the cause of each mistake, without a stack trace', async () => {
     const mistakes = [
       [start('missing.csv').ended, 1, 'no such file'],
       [start(WALK, '--processor', 'nobody').ended, 1, 'nobody'],
       [start(WALK, '--rate', 'fast').ended, 2, '--rate'],
       [start(WALK, '--rate', '1e12').ended, 2, '--rate'],
+      [start(WALK, '--cert-file', WALK, '--key-file', WALK).ended, 1, 'must be a pair, in PEM'],
       [piped(tone(10)), 1, 'has 10 samples a channel, and a result needs 512'],
     ];
     for (const [ended, code, message] of mistakes) {

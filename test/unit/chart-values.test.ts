@@ -8,7 +8,7 @@ const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), '
 describe("the chart's sources", () => {
   it('have a schema and a README that follow values.yaml', async () => {
     for (const [path, text] of await chartFiles()) {
-      expect(readFileSync(path, 'utf8'), 'run `npx tsx charts/generate.ts`').to.equal(text);
+      expect(readFileSync(path, 'utf8'), 'run `npm run generate`').to.equal(text);
     }
   });
 

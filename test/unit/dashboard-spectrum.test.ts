@@ -16,4 +16,10 @@ describe('a spectrum that is thinned for the dashboard', () => {
     };
     fc.assert(fc.property(fc.integer({ min: 1, max: 20_000 }), fc.nat(), keepsPeak), { seed: 1 });
   });
+
+  it('is given for the first channels only', () => {
+    const names = Array.from({ length: dashboardLimits.channels + 1 }, (_, index) => `c${index}`);
+    const channels = names.map((name) => ({ name, bands: {}, spectrum: [1], binWidthHz: 1 }));
+    expect(readingsOf({ channels }).map(({ name }) => name)).to.deep.equal(names.slice(0, -1));
+  });
 });

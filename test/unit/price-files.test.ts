@@ -1,5 +1,6 @@
 import { expect } from 'chai';
-import { portfolioStatistics, readPrices, simpleReturns } from '../../core/tables/prices.js';
+import { readPrices } from '../../core/tables/prices.js';
+import { portfolioStatistics, simpleReturns } from '../../core/tables/returns.js';
 import { inPieces, refusalOf } from '../support/table-files.js';
 
 const read = (content, options = {}) => readPrices(inPieces(content), options);
@@ -37,6 +38,20 @@ describe('price histories', () => {
       'Date,Open,Close,Adj Close,Volume',
       ...lines((day, price) => `2024-03-${day},5,6,${price},0`),
     ].join('\n'),
+    ...Object.fromEntries(
+      [
+        'open_price,close_price,high_price',
+        'PX_OPEN,PX_LAST,PX_VOLUME',
+        'Prev Close,Close,Open',
+        'Last,Close,Low',
+        'Close,Adj Close,Dividends',
+        'Eröffnung,Schlusskurs,Hoch',
+        'market_cap,ACME,Vol.',
+      ].map((names) => [
+        `the columns ${names}`,
+        [`Date,${names}`, ...lines((day, price) => `2024-03-${day},5,${price},6`)].join('\n'),
+      ]),
+    ),
     'three header rows': [
       'Price,Close,Volume',
       'Ticker,ACME,ACME',
@@ -62,6 +77,7 @@ describe('price histories', () => {
     ['Date,Price\n01/02/2024,5\n02/01/2024,6', /line 2: .*--date-order/],
     ['Date,Price\n2024-03-12,5', /fewer than two rows/],
     [`Price\n${'1.5\n'.repeat(100_001)}`, /100000 rows/],
+    [`Price\n${`1.5${','.repeat(999)}\n`.repeat(5001)}`, /5000000 cells/],
   ];
   for (const [content, message] of refused) {
     it(`refuses with ${String(message)}`, async () => {
@@ -91,6 +107,12 @@ describe('price histories', () => {
   it('says when prices are not daily', async () => {
     const { notes } = await read(dated((day) => `2024-0${day - 10}-01`));
     expect(notes.join()).to.include('30 days apart');
+  });
+
+  it('knows epoch values in any unit for daily', async () => {
+    for (const perMs of [1e-3, 1, 1e3, 1e6]) {
+      expect((await read(dated((day) => Date.UTC(2024, 2, day) * perMs))).notes).to.deep.equal([]);
+    }
   });
 
   it('derives simple returns', () => {

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
+import { tableLimits } from '../../core/limits/tables.js';
 import { inChunks, openRecording } from '../../core/tables/recording.js';
 import { inPieces, refusalOf } from '../support/table-files.js';
 
@@ -72,8 +73,13 @@ describe('recordings as text', () => {
     'times of day across midnight': timed('clock', (i) => iso(i).slice(11, -1)),
     'a date and a time apart': timed('date,time', (i) => iso(i).slice(0, -1).replace('T', ',')),
     'time under an unknown name': timed('aika', (i) => i / 50),
+    hours: timed('Time [h]', (i) => i / 50 / 3600),
+    'a counter before an unknown name': timed('n,aika', (i) => `${i},${i / 50}`),
+    'time as its last column': `x,y,t\n${rows((i, x, y) => `${x},${y},${i / 50}`)}`,
     'a stated rate and times in bursts': `%Sample Rate = 50 Hz\n${timed('Timestamp', (i) => 1.7e12 + [0, 0, 1, 60, 60, 61][i])}`,
     'a stated rate': untimed('%Sample Rate = 50.0 Hz'),
+    'a stated rate and its interval': untimed('Sample rate: 50/s\nSample interval: .02 s'),
+    'a stated interval with a thousands mark': untimed('Sample interval: 20 000 us'),
     'a stated rate in kilohertz': untimed('Sampling frequency (kHz),0.05'),
     'a stated interval': `Delta_X\t2,0E-2\t2,0E-2\nX_Value\tx\ty\tComment\n${rows((_, x, y) => `\t${x}\t${y}`).replaceAll('.', ',')}`,
   };
@@ -108,6 +114,7 @@ describe('recordings as text', () => {
 
   const settled = [
     ['x\n1,5\n2,25\n', /line 2: "1,5" may be one number or two/, { decimal: 'comma' }, [1.5, 2.25]],
+    ['Force, N\n1,5\n-0,25\n', /line 2: .*one number or two/, { decimal: 'comma' }, [1.5, -0.25]],
     ['a;b\n1.234;5\n2.500;7\n', /line 2: .*--decimal/, { decimal: 'comma' }, [1234, 5, 2500, 7]],
     ['time,x\n0,5\n20,3\n40,9\n', /line 2: .*--time-unit/, { timeUnit: 'ms' }, [5, 3, 9]],
     ['Walk, left\n5,1.5,2\n3,2.5,1\n', /--skip-lines 1/, { skipLines: 1 }, [5, 1.5, 2, 3, 2.5, 1]],
@@ -150,6 +157,12 @@ describe('recordings as text', () => {
       long(5000, (i) => (i < 3000 ? i / 100 : 15 + i / 200)),
       /line 4002: the sample rate has changed/,
     ],
+    [timed('Time (ps)', (i) => i / 50), /line 2: .*in no known unit/],
+    [untimed('Sample interval: 1/250 s'), /line 1: cannot tell the sample rate/],
+    [untimed('Sample rate (Hz): 100/3'), /line 1: cannot tell the sample rate from .*Hz/],
+    [untimed('ACC sample rate: 25\nEEG sample rate: 250'), /line 2: .*250 Hz, but line 1/],
+    [untimed('').replace('2.75', '#ÜBERLAUF!'), /line 6: "x" holds "#ÜBERLAUF!"/],
+    [untimed('').replace('2.75', '#NV'), /line 6: "x" holds "#NV"/],
     ['1'.repeat(2_000_000), /line 1: a row may have/],
     ['1.5,'.repeat(5000), /4096 columns at most/],
     [`${'1.5,'.repeat(300)}\n`.repeat(3), /300 channels/],
@@ -179,6 +192,52 @@ describe('recordings as text', () => {
 
   it('says when it passes over something like data', async () => {
     expect((await read(`7,3\n${clean}`)).notes.join()).to.include('line 1 is left out');
+  });
+
+  it('takes a column for a signal if its name may mean time, but its numbers wander', async () => {
+    const content = long(50, (i) => Math.sin(i).toFixed(2));
+    for (const name of ['T', 'data']) {
+      expect((await read(content.replace('time', name))).channels).to.deep.equal([name, 'x']);
+    }
+  });
+
+  it('says when an empty row may stand for a missing sample', async () => {
+    expect((await read('x\n1.5\n""\n2.5\n\n0.5\n')).notes.join()).to.match(/^line 3 holds no/);
+    expect((await read('x,note\n1.5,"a\nb"\n2.5,c\n\n')).notes.join()).not.to.include('line');
+  });
+
+  it('says when steps of time are too often long to pass for gaps', async () => {
+    const { notes } = await read(long(100, (i) => (i + 10 * Math.floor(i / 8)) / 100));
+    expect(notes.join()).to.include('uneven steps, from 0.01 to 0.11');
+    expect((await read(long(100, (i) => i / 100))).notes).to.deep.equal([]);
+  });
+
+  it('leaves out a last row that was cut between digits, where decimals are fixed', async () => {
+    const content = `x\n${'120.25\n'.repeat(20)}`;
+    expect((await read(`${content}120.75`)).samples).to.have.length(21);
+    const recording = await read(`${content}12`);
+    expect(recording.samples).to.have.length(20);
+    expect(recording.notes.join()).to.include('line 22 is not a whole row');
+  });
+
+  it('looks for the data in its first lines and characters only', async () => {
+    const { sampleLines, sampleLength } = tableLimits;
+    const longRemark = `#${'-'.repeat(sampleLength / 4)}\n`;
+    for (const { remark, few, count } of [
+      { remark: '# remark\n', few: sampleLines - 7, count: sampleLines },
+      { remark: longRemark, few: 3, count: 4 },
+    ]) {
+      expect((await read(remark.repeat(few) + clean)).samples).to.deep.equal(samples);
+      const over = remark.repeat(count);
+      expect(await refusalOf(read(over + clean))).to.match(/in its first \d+ lines.*--skip-lines/);
+      expect((await read(over + clean, { skipLines: count })).samples).to.deep.equal(samples);
+    }
+  });
+
+  it('takes only so many lines below the data for remarks', async () => {
+    const remarks = (count) => clean + 'a remark\n'.repeat(count);
+    expect((await read(remarks(tableLimits.footerLines))).samples).to.deep.equal(samples);
+    expect(await refusalOf(read(remarks(tableLimits.footerLines + 1)))).to.include('line 8: ');
   });
 
   it('finds the rate behind rounded and coarse times', async () => {

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { readManifests } from '../../cli/dev/manifests.js';
 import { SettingsFiles } from '../../cli/dev/settings-files.js';
-import { readDocuments } from '../../cli/dev/yaml-documents.js';
+import { readDocuments } from '../../cli/yaml-documents.js';
 
 const HEAD = 'apiVersion: emberpool.dev/v1alpha1\nkind: StreamProcessor\nmetadata: {name: a}\n';
 const read = (content) => readManifests('a.yaml', Buffer.from(content));
@@ -67,6 +67,9 @@ describe('resource files', () => {
     'a.yaml:8: spek: unknown field; did you mean "spec"?': `${HEAD}---\n${HEAD}spek: {}`,
     'a.yaml:2: kind: unknown kind; did you mean "StreamProcessor"?': HEAD.replace('ssor', 'sor'),
     'a.yaml:1: apiVersion: must be emberpool.dev/v1alpha1': HEAD.replace('.dev', '.io'),
+    'a.yaml:1: JSON has no comments': '// For the lab.\n{\n  "kind": "List"\n}',
+    'a.yaml:2: JSON has no comments': '{\n  "a": "http://b", // c\n  "kind": "List"\n}',
+    'a.yaml:3: JSON has no comments': '{\n  "a": 1,\n  /* b */\n  "kind": "List"\n}',
     'a.yaml:5: Tabs are not allowed': `${HEAD}spec:\n\tidleTimeout: 1s`,
     'a.yaml:4: Map keys must be unique': `${HEAD}kind: ProcessorPool`,
     'parameters.__proto__: this name is reserved': `${HEAD}spec: {signal: {parameters: {__proto__: a}}}`,

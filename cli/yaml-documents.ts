@@ -1,8 +1,8 @@
 import { isMap, isNode, isScalar, LineCounter, parseAllDocuments } from 'yaml';
 import type { Document, ScalarTag, Tags } from 'yaml';
-import { EmberpoolError, messageOf } from '../../core/errors.js';
-import { FieldError, type FieldPath } from '../../core/resources/parse.js';
-import { decodeText } from '../../core/text.js';
+import { EmberpoolError, messageOf } from '../core/errors.js';
+import { FieldError, type FieldPath } from '../core/resources/parse.js';
+import { decodeText } from '../core/text.js';
 
 /** kubectl reads YAML 1.1, but leaves dates, `1:30` and words such as `E1` as text. */
 function asKubectl(tags: Tags): Tags {
@@ -19,6 +19,13 @@ function asKubectl(tags: Tags): Tags {
 function pasteHint(line: string): string {
   if (line.includes('\u00A0')) return ' (this line has a no-break space: type a plain one)';
   return line.startsWith('```') ? ' (remove the Markdown fence)' : '';
+}
+
+/** The line of a JSON text's first comment, or 0. YAML would take it for a part of the next key. */
+function jsonCommentLine(text: string): number {
+  const lines = text.split('\n').map((line) => line.replaceAll(/"(?:[^"\\]|\\.)*"/g, '""').trim());
+  const isJson = /^[[{/]/.test(lines.find(Boolean) ?? '');
+  return isJson ? lines.findIndex((line) => /(^|[\s,[{])\/[/*]/.test(line)) + 1 : 0;
 }
 
 /** Where the field stands in the text or, if it is missing, the nearest field above it. */
@@ -47,9 +54,12 @@ export function readDocuments<Result>(
   const options = { version: '1.1', customTags: asKubectl, prettyErrors: false } as const;
 
   function refuse(offset: number, message: string): EmberpoolError {
-    const { line } = lineCounter.linePos(offset);
-    const hint = pasteHint(text.split('\n')[line - 1] ?? '');
-    return new EmberpoolError('INVALID_ARGUMENT', `${file}:${line}: ${message}${hint}`);
+    const commentLine = jsonCommentLine(text);
+    const line = commentLine || lineCounter.linePos(offset).line;
+    const problem = commentLine
+      ? 'JSON has no comments: remove this one'
+      : message + pasteHint(text.split('\n')[line - 1] ?? '');
+    return new EmberpoolError('INVALID_ARGUMENT', `${file}:${line}: ${problem}`);
   }
 
   return parseAllDocuments(text, { ...options, lineCounter }).flatMap((document) => {
