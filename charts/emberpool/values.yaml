@@ -1,4 +1,4 @@
-# This file is the source of values.schema.json and README.md: run `npx tsx charts/generate.ts`.
+# This file is the source of values.schema.json and README.md: run `npm run generate`.
 # A key's comment is its description, and an `@schema` line adds JSON Schema keywords.
 
 # The one image of the operator, the gateway and the processors.

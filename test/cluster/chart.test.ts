@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { parseAllDocuments } from 'yaml';
 import { Emberpool } from '../../client/index.js';
@@ -124,6 +125,17 @@ describe('the installed chart', () => {
       const hasToken = volumeMounts.some(({ mountPath }) => mountPath.includes('serviceaccount'));
       expect(hasToken, role).to.equal(role === 'operator');
     }
+  });
+
+  it('runs an image with the production dependencies, and no others', async () => {
+    const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
+    const paths = Object.keys(packages).filter(Boolean);
+    const script = 'cd /app && for path; do [ ! -f "$path/package.json" ] || echo "$path"; done';
+    const exec = ['exec', 'deploy/emberpool-gateway', '--', 'sh', '-c', script, 'sh', ...paths];
+    const installed = (await kubectl(home, ...exec)).trim().split('\n');
+    expect(installed.filter((path) => packages[path].dev)).to.deep.equal([]);
+    const needed = Object.keys(packages[''].dependencies).map((name) => `node_modules/${name}`);
+    expect(installed).to.include.members(needed);
   });
 
   it('spreads gateways and operators, and lets one of each be evicted at a time', async () => {

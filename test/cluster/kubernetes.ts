@@ -136,7 +136,13 @@ export function namespaceForEach() {
 /** Records every processor pod that the namespace has from now on, however briefly. */
 export async function recordPods(namespace) {
   const live = new Map();
-  const record = { names: new Set<string>(), mostAtOnce: 0, fewestReady: Infinity };
+  const record = {
+    names: new Set<string>(),
+    /** By pod: the reason that Kubernetes gives for the end of its container. */
+    endings: new Map<string, string>(),
+    mostAtOnce: 0,
+    fewestReady: Infinity,
+  };
   let listed = false;
   function note() {
     record.mostAtOnce = Math.max(record.mostAtOnce, live.size);
@@ -146,6 +152,8 @@ export async function recordPods(namespace) {
   const sink = {
     put(pod) {
       record.names.add(nameOf(pod));
+      const reason = pod.status.containerStatuses?.[0].state.terminated?.reason;
+      if (reason && !record.endings.has(nameOf(pod))) record.endings.set(nameOf(pod), reason);
       live.set(nameOf(pod), pod);
       note();
     },

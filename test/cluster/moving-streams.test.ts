@@ -90,6 +90,29 @@ describe('a live stream', () => {
     expect(device.reconnections).to.equal(0);
   });
 
+  it('survives a pod that is killed at its memory limit', async () => {
+    // Buffers lie outside the heap, so it is the kernel that ends the processor, and not V8.
+    const leak = `process.on('SIGUSR2', () => { for (const held = []; ; ) held.push(Buffer.alloc(2 ** 24, 1)); })`;
+    const template = containerWith({
+      env: [{ name: 'NODE_OPTIONS', value: `--import="data:text/javascript,${leak}"` }],
+      resources: { limits: { memory: '192Mi' } },
+    });
+    const device = await flow(await readyProcessor(namespace.name, { warm: 1, template }));
+    const [pod] = device.pods;
+    const record = await recordPods(namespace.name);
+    try {
+      // The shell may die with its container.
+      await here('exec', pod, '--', 'sh', '-c', 'kill -USR2 1').catch(() => undefined);
+      expect(await device.until(() => record.endings.get(pod))).to.equal('OOMKilled');
+    } finally {
+      record.stop();
+    }
+    await device.finish();
+    await gone(pod);
+    expect(device.pods).to.have.length(2);
+    expect(device.reconnections).to.equal(0);
+  });
+
   it('waits out a drain of its node @own', async () => {
     // With nowhere to go, the stream stays on its pod until the grace period ends.
     const template = { spec: { terminationGracePeriodSeconds: 3 } };
