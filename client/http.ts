@@ -76,7 +76,7 @@ export class Http {
   }
 
   private send(path: string, request: HttpRequest): Promise<IncomingMessage> {
-    const { apiKey, tls } = this.options;
+    const { apiKey, tls, httpTimeoutMs = 30_000 } = this.options;
     const { method = 'GET', body, signal } = request;
     const headers = { ...request.headers };
     if (apiKey) headers.authorization = `Bearer ${apiKey}`;
@@ -84,9 +84,12 @@ export class Http {
     const start = this.base.startsWith('https:') ? requestHttps : requestHttp;
     const certificates = typeof tls === 'object' ? tls : {};
     return new Promise((resolve, reject) => {
-      start(this.base + path, { method, headers, signal, ...certificates }, resolve)
-        .on('error', reject)
-        .end(body === undefined ? undefined : JSON.stringify(body));
+      const sent = start(this.base + path, { method, headers, signal, ...certificates }, resolve);
+      // A frozen gateway still accepts connections.
+      const giveUp = () => sent.destroy(new Error(`no answer came in ${httpTimeoutMs} ms`));
+      const timer = setTimeout(giveUp, httpTimeoutMs);
+      for (const event of ['response', 'close']) sent.once(event, () => clearTimeout(timer));
+      sent.on('error', reject).end(body === undefined ? undefined : JSON.stringify(body));
     });
   }
 }

@@ -14,6 +14,8 @@ export interface ClientOptions {
   apiKey?: string;
   /** Turns TLS on for streams. For HTTP the URL's scheme decides. */
   tls?: boolean | TlsOptions;
+  /** How long the HTTP door may take to begin an answer. Default: 30 seconds. */
+  httpTimeoutMs?: number;
 }
 
 export const DEFAULT_GATEWAY = '127.0.0.1:50051';

@@ -66,6 +66,13 @@ export function resource(kind, name, spec = {}) {
   return { apiVersion: 'emberpool.dev/v1alpha1', kind, metadata: { name }, spec };
 }
 
+export const secret = (name, stringData) => ({
+  apiVersion: 'v1',
+  kind: 'Secret',
+  metadata: { name },
+  stringData,
+});
+
 /** A pod template that changes the processor's container. */
 export const containerWith = (fields) => ({
   spec: { containers: [{ name: 'processor', ...fields }] },

@@ -19,17 +19,11 @@ import {
   home,
   podsOfRole,
   run,
+  secret,
   secretValue,
   settled,
   upgrade,
 } from './kubernetes.js';
-
-const secret = (name, stringData) => ({
-  apiVersion: 'v1',
-  kind: 'Secret',
-  metadata: { name },
-  stringData,
-});
 
 describe("the chart's options", () => {
   it('render monitors that find their pods, the alerts, and a Grafana dashboard', async () => {

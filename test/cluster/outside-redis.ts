@@ -1,11 +1,4 @@
-import { apply, eventually, home, isReady, podsIn, podsOfRole, run } from './kubernetes.js';
-
-const secret = (name, stringData) => ({
-  apiVersion: 'v1',
-  kind: 'Secret',
-  metadata: { name },
-  stringData,
-});
+import { apply, eventually, home, isReady, podsIn, podsOfRole, run, secret } from './kubernetes.js';
 
 async function certificateFor(host) {
   const pem = await run('sh', [

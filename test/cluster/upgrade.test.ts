@@ -17,6 +17,7 @@ import {
   refusal,
   resource,
   run,
+  secret,
   secretValue,
   settled,
   upgrade,
@@ -69,13 +70,7 @@ describe('the release', function () {
   it('takes an outside Redis by TLS or Sentinel, a list of namespaces, and keys or none', async () => {
     await startOutsideRedis(namespace.name);
     const { apiKey } = await access();
-    const stringData = { list: JSON.stringify([{ name: 'own', key: apiKey }]) };
-    await apply(home, {
-      apiVersion: 'v1',
-      kind: 'Secret',
-      metadata: { name: 'own-keys' },
-      stringData,
-    });
+    await apply(home, secret('own-keys', { list: JSON.stringify([{ name: 'own', key: apiKey }]) }));
     await upgrade({
       redis: { existingSecret: 'outside-tls', caSecret: 'outside-tls' },
       auth: { existingSecret: 'own-keys', secretKey: 'list' },
