@@ -30,7 +30,7 @@ export class StreamTable {
         const windows = command.chunk ? analyser.push(toSamples(command.chunk)) : analyser.peek();
         return { stream, processed: { windows: windows.map((channels) => ({ channels })) } };
       }
-      if (command.snapshot) return { stream, snapshot: Buffer.from(analyser.snapshot()) };
+      if (command.snapshot) return { stream, snapshot: analyser.snapshot() };
       return { stream, failed: 'the command is unknown' };
     } catch (error) {
       return { stream, failed: messageOf(error) };
@@ -43,10 +43,8 @@ export class StreamTable {
 
   private open(stream: number, { settingsJson, snapshot, includeSpectrum }: OpenStream): Reply {
     this.close(stream);
-    const analyser = new Analyser(JSON.parse(settingsJson) as SignalSettings, {
-      includeSpectrum,
-      snapshot: snapshot.length > 0 ? snapshot : undefined,
-    });
+    const settings = JSON.parse(settingsJson) as SignalSettings;
+    const analyser = new Analyser(settings, { includeSpectrum, snapshot });
     const refused = this.capacity.take();
     if (refused) return { stream, refused };
     this.analysers.set(stream, analyser);

@@ -17,7 +17,7 @@ export const streamLimits = {
   snapshotBytes: 32 * MIB,
   /** Chunks whose results a confirming client has not confirmed. */
   unconfirmedBytes: 32 * MIB,
-  /** What all of a gateway's streams may hold in chunks and results, as a part of its heap limit. */
+  /** What all of a gateway's calls may hold in chunks, results and half-sent messages, as a part of its heap limit. */
   heapShare: 0.25,
   /** Stream calls on one gateway. */
   streamsPerGateway: 20_000,

@@ -23,11 +23,9 @@ const VERSION = 1;
 const HEADER_BYTES = 5;
 
 export function encodeCheckpoint(segment: Segment): Buffer {
-  const body = encode(Segment, segment);
-  const stored = Buffer.allocUnsafe(HEADER_BYTES + body.length);
+  const stored = encode(Segment, segment, HEADER_BYTES);
   stored.writeUInt8(VERSION, 0);
-  stored.writeUInt32LE(crc32(body), 1);
-  stored.set(body, HEADER_BYTES);
+  stored.writeUInt32LE(crc32(stored.subarray(HEADER_BYTES)), 1);
   return stored;
 }
 

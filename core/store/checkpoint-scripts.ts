@@ -83,12 +83,22 @@ return {'resumed', epoch, tonumber(revision), segments}`,
  */
 export type WriteOutcome = 'stored' | 'stale' | 'fenced';
 
-export const WRITE_ARGUMENTS = 5;
+/** Numbers that go on to commands are text, since Lua is slow to print them. */
+export type WriteHeader = [
+  epoch: string,
+  revision: string,
+  mode: 'append' | 'replace',
+  lifetime: string,
+  segmentBytes: number,
+];
 
-/** Writes one segment to each of many streams of a pool. Gives nil if the pool is not published. */
+/**
+ * Writes one segment to each of many streams of a pool. Gives nil if the pool is not published.
+ * The client pays for each argument, so the headers come as one, in JSON, and the segments as another.
+ */
 export const write = new Script<WriteOutcome[] | null>(`#!lua
 ${epochs}
-local gateway = ARGV[1]
+local gateway, headers, segments = ARGV[1], cjson.decode(ARGV[2]), ARGV[3]
 
 local function writeOne(stream, epoch, revision, mode, lifetime, segment)
   local stored, storedRevision = unpack(redis.call('HMGET', stream, 'epoch', 'revision'))
@@ -110,10 +120,12 @@ local function writeOne(stream, epoch, revision, mode, lifetime, segment)
 end
 
 if redis.call('EXISTS', KEYS[1]) == 0 then return nil end
-local outcomes = {}
-for index = 1, #KEYS - 1 do
-  local last = 1 + index * ${WRITE_ARGUMENTS}
-  outcomes[index] = writeOne(KEYS[index + 1], unpack(ARGV, last - ${WRITE_ARGUMENTS - 1}, last))
+local outcomes, offset = {}, 0
+for index, header in ipairs(headers) do
+  local epoch, revision, mode, lifetime, length = unpack(header)
+  local segment = string.sub(segments, offset + 1, offset + length)
+  offset = offset + length
+  outcomes[index] = writeOne(KEYS[index + 1], epoch, revision, mode, lifetime, segment)
 end
 return outcomes`);
 

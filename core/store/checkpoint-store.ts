@@ -3,7 +3,7 @@ import { EmberpoolError, messageOf } from '../errors.js';
 import { decodeCheckpoint, encodeCheckpoint, type Checkpoint } from './checkpoint-format.js';
 import * as scripts from './checkpoint-scripts.js';
 import { command } from './command.js';
-import type { Connection } from './connection.js';
+import { sendGathered, type Connection } from './connection.js';
 import { poolMetaKey } from './keys.js';
 
 export type WriteOutcome = scripts.WriteOutcome;
@@ -46,7 +46,27 @@ export interface SegmentWrite {
 
 /** Keeps each script short, since Redis serves nobody else meanwhile. */
 const WRITES_PER_SCRIPT = 256;
+const BYTES_PER_SCRIPT = 1024 * 1024;
 const REPLICA_WAIT_MS = 500;
+
+function headerOf({ tenure, revision, mode, segment }: SegmentWrite): scripts.WriteHeader {
+  return [tenure.epoch, String(revision), mode, String(tenure.lifetimeMs), segment.length];
+}
+
+/** Cuts writes into runs that are each short enough for one script. */
+function* batchesOf(writes: SegmentWrite[]): Generator<SegmentWrite[]> {
+  let batch: SegmentWrite[] = [];
+  let bytes = 0;
+  for (const write of writes) {
+    batch.push(write);
+    bytes += write.segment.length;
+    if (batch.length < WRITES_PER_SCRIPT && bytes < BYTES_PER_SCRIPT) continue;
+    yield batch;
+    batch = [];
+    bytes = 0;
+  }
+  if (batch.length > 0) yield batch;
+}
 
 /** Streams' snapshots and journals. */
 export class CheckpointStore extends EventEmitter<{ refused: [reason: string] }> {
@@ -99,7 +119,9 @@ export class CheckpointStore extends EventEmitter<{ refused: [reason: string] }>
     // A contested stream leaves its epoch for a while, or an older writer could bring it back.
     const action = disposal === 'forget' && tenure.contested ? 'forget-and-fence' : disposal;
     // The stream's last write must not come after this.
-    this.commitGathered();
+    if (this.gathered.get(tenure.pool)?.some((write) => write.tenure === tenure)) {
+      this.commitGathered();
+    }
     await scripts.close.run(this.redis, [tenure.key], [tenure.epoch, action, resumeWindowMs]);
   }
 
@@ -107,10 +129,9 @@ export class CheckpointStore extends EventEmitter<{ refused: [reason: string] }>
     const gathered = this.gathered;
     this.gathered = new Map();
     for (const writes of gathered.values()) {
-      for (let start = 0; start < writes.length; start += WRITES_PER_SCRIPT) {
-        void this.commit(writes.slice(start, start + WRITES_PER_SCRIPT));
-      }
+      for (const batch of batchesOf(writes)) void this.commit(batch);
     }
+    sendGathered(this.redis);
   }
 
   private async commit(writes: SegmentWrite[]): Promise<void> {
@@ -122,16 +143,10 @@ export class CheckpointStore extends EventEmitter<{ refused: [reason: string] }>
   }
 
   private async send(writes: SegmentWrite[]): Promise<WriteOutcome[] | null> {
-    const keys: string[] = [];
-    const args: (string | number | Buffer)[] = [];
-    for (const { tenure, revision, mode, segment } of writes) {
-      if (keys.length === 0) {
-        keys.push(poolMetaKey(tenure.pool));
-        args.push(tenure.gateway);
-      }
-      keys.push(tenure.key);
-      args.push(tenure.epoch, revision, mode, tenure.lifetimeMs, segment);
-    }
+    const { pool, gateway } = writes[0]!.tenure;
+    const keys = [poolMetaKey(pool), ...writes.map(({ tenure }) => tenure.key)];
+    const segments = Buffer.concat(writes.map(({ segment }) => segment));
+    const args = [gateway, JSON.stringify(writes.map(headerOf)), segments];
     return this.replicated(scripts.write.run(this.redis, keys, args));
   }
 

@@ -146,6 +146,25 @@ export function openConnection(address: RedisAddress, behaviour: RedisOptions): 
   return new Redis({ ...options, ...hosts[0], db: Number(path), retryStrategy: retryDelay });
 }
 
+function socketOf(redis: Connection): Redis['stream'] | undefined {
+  return redis instanceof Redis ? redis.stream : undefined;
+}
+
+/**
+ * Lets the commands of this turn of the event loop leave in one packet, which costs both ends far less
+ * than one each. ioredis's own pipelining would make each wait for the replies to the turn before.
+ */
+export function gatherCommands(redis: Connection): void {
+  const socket = socketOf(redis);
+  if (socket?.writableCorked !== 0) return;
+  socket.cork();
+  setImmediate(() => socket.uncork());
+}
+
+export function sendGathered(redis: Connection): void {
+  socketOf(redis)?.uncork();
+}
+
 /** Turns a failed command into an error that a client may see. */
 export function storeError(cause: unknown): EmberpoolError {
   if (cause instanceof EmberpoolError) return cause;

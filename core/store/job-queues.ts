@@ -18,6 +18,7 @@ const SILENCE_MS = 12_000;
 const RETRY_MS = 250;
 const CLOSE_MS = 2000;
 const PAGE = 100;
+const EXPIRY_CHECK_MS = 60_000;
 
 /** A callback that is ready to send. It needs nothing of its job, which may be gone by then. */
 export interface Delivery {
@@ -105,7 +106,7 @@ export class Queues {
       attempts,
       backoff: { type: 'custom' },
       removeOnComplete: true,
-      removeOnFail: { count: callbackLimits.deadLetters, age: callbackLimits.deadLetterSeconds },
+      removeOnFail: { count: callbackLimits.deadLetters },
       stackTraceLimit: 0,
     });
     await command(added);
@@ -116,10 +117,24 @@ export class Queues {
     target: string,
     send: (delivery: Delivery, isLastAttempt: boolean) => Promise<void>,
     pauseMs: (attemptsMade: number) => number,
-  ): Consumer {
+  ): Pick<Consumer, 'close'> {
     const attempt = (job: Job<Delivery>) =>
       send(job.data, job.attemptsMade + 1 >= job.opts.attempts!);
-    return this.consume(callbacksOf(target), attempt, pauseMs);
+    const consumer = this.consume(callbacksOf(target), attempt, pauseMs);
+    // BullMQ's own `age` would act only when the next dead letter comes.
+    const keepMs = callbackLimits.deadLetterSeconds * 1000;
+    const expire = () => this.queue(callbacksOf(target)).clean(keepMs, 0, 'failed');
+    const timer = setInterval(
+      () => void expire().catch(() => undefined),
+      Math.min(keepMs, EXPIRY_CHECK_MS),
+    );
+    consumer.concurrency = callbackLimits.concurrency;
+    return {
+      close() {
+        clearInterval(timer);
+        return consumer.close();
+      },
+    };
   }
 
   /** The newest first. */

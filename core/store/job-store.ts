@@ -29,7 +29,15 @@ export interface Submission {
   /** The most unfinished jobs that the owner may have. */
   quota?: number;
   /** May run the first task itself, and then gives true. If that is cut short, a sweep queues it. */
-  runNow?: (task: string) => boolean;
+  runNow?: (task: string, open: OpenTask) => boolean;
+}
+
+export interface OpenTask {
+  job: Job;
+  stage: 'plan' | 'shards' | 'merge';
+  waitedMs: number;
+  /** The spec to plan, or the round's state followed by the shard or by every partial. */
+  inputs: Buffer[];
 }
 
 export const newEpoch = () => randomBytes(6).toString('hex');
@@ -84,8 +92,11 @@ export class JobStore {
     const args = [head.id, ...parts, fingerprint, quota === Infinity ? '' : quota];
     const reply = await scripts.submit.run(this.redis, [JOBS], args);
     if (reply.length === 3) {
-      const toQueue = reply[2].filter((task) => !submission.runNow?.(task));
-      return { job: this.follow([reply[1], toQueue])!, created: reply[0] === 'created' };
+      const job = decodeJob(reply[1]);
+      const plan: OpenTask = { job, stage: 'plan', waitedMs: 0, inputs: [Buffer.from(parts[2]!)] };
+      const toQueue = reply[2].filter((task) => !submission.runNow?.(task, plan));
+      this.queue(job, toQueue);
+      return { job, created: reply[0] === 'created' };
     }
     throw reply[0] === 'full'
       ? new EmberpoolError('RESOURCE_EXHAUSTED', `this key may have ${quota} unfinished jobs`)
@@ -155,11 +166,16 @@ export class JobStore {
     return (await command(this.redis.hmget(`${JOBS}:counts`, ...fields))).map(Number);
   }
 
-  /** Queues the tasks that a script released. If that fails, a sweep does it. */
+  /** Gives the job that a script changed, and queues the tasks that it released. */
   follow(changed: scripts.Changed): Job | undefined {
     if (!changed) return undefined;
     const job = decodeJob(changed[0]);
-    this.queues.addTasks(poolKeyOf(job.head), changed[1]).catch(() => undefined);
+    this.queue(job, changed[1]);
     return job;
+  }
+
+  /** If this fails, a sweep does it. */
+  private queue(job: Job, tasks: string[]): void {
+    this.queues.addTasks(poolKeyOf(job.head), tasks).catch(() => undefined);
   }
 }

@@ -1,18 +1,10 @@
-import type { Failure, Job, Success } from '../jobs/job.js';
+import type { Failure, Success } from '../jobs/job.js';
 import type { Stages } from '../jobs/view.js';
 import { command } from './command.js';
 import type { Connection } from './connection.js';
 import { jobKey, JOBS } from './job-keys.js';
 import * as scripts from './job-scripts.js';
-import { decodeJob, newEpoch, type JobStore } from './job-store.js';
-
-export interface OpenTask {
-  job: Job;
-  stage: 'plan' | 'shards' | 'merge';
-  waitedMs: number;
-  /** The spec to plan, or the round's state followed by the shard or by every partial. */
-  inputs: Buffer[];
-}
+import { decodeJob, newEpoch, type JobStore, type OpenTask } from './job-store.js';
 
 /** `width` is how many shards may be out at once, unless the job says. */
 export type TaskOutput =

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { storeError, type Connection } from './connection.js';
+import { gatherCommands, storeError, type Connection } from './connection.js';
 
 type Argument = string | number | Buffer;
 type Defined = Record<string, ((...args: Argument[]) => Promise<unknown>) | undefined>;
@@ -25,6 +25,7 @@ export class Script<Reply> {
     const defined = redis as unknown as Defined;
     if (!defined[this.name]) redis.defineCommand(this.name, { lua: this.lua });
     const method = this.replies === 'bytes' ? `${this.name}Buffer` : this.name;
+    gatherCommands(redis);
     try {
       return (await defined[method]?.(keys.length, ...keys, ...args)) as Reply;
     } catch (error) {

@@ -15,9 +15,14 @@ import { send } from './send.js';
 /** A changed Secret can take a minute or two to reach every gateway. */
 const UNKNOWN_TARGET_MS = 180_000;
 
+interface Lane {
+  target: Target;
+  consumer: Pick<Consumer, 'close'>;
+}
+
 /** Moves the outcomes of jobs into their targets' queues, and delivers them from there. */
 export class Callbacks {
-  private readonly lanes = new Map<string, { target: Target; consumer: Consumer }>();
+  private readonly lanes = new Map<string, Lane>();
   private readonly followOutlets = () => this.openLanes();
 
   constructor(
@@ -100,9 +105,9 @@ export class Callbacks {
     }
   }
 
-  private openLane(target: Target) {
+  private openLane(target: Target): Lane {
     const { store, jobMetrics } = this.context;
-    const consumer: Consumer = store.queues.consumeDeliveries(
+    const consumer = store.queues.consumeDeliveries(
       target.name,
       (delivery, isLast) => this.deliver(lane.target, delivery, isLast),
       (attemptsMade) => {
@@ -110,8 +115,7 @@ export class Callbacks {
         return Math.ceil(Math.min(pauseMs, callbackLimits.backoffMs) * (1 + Math.random() / 4));
       },
     );
-    consumer.concurrency = callbackLimits.concurrency;
-    const lane = { target, consumer };
+    const lane: Lane = { target, consumer };
     for (const counter of [
       jobMetrics.callbacks,
       jobMetrics.callbackFailures,

@@ -2,7 +2,7 @@ import { getHeapStatistics } from 'node:v8';
 import { EmberpoolError } from '../../core/errors.js';
 import { streamLimits } from '../../core/limits/streams.js';
 
-interface Holder {
+export interface Holder {
   /** Ends the call, and lets go of what it holds. */
   shed(error: EmberpoolError): void;
 }
@@ -34,7 +34,7 @@ export class MemoryBudget {
 
   private shedLargest(): void {
     const [holder, bytes] = [...this.holdings].reduce((a, b) => (b[1] > a[1] ? b : a));
-    const message = `the gateway is short of memory, and this stream holds the most (${bytes} bytes): read and confirm results, or send smaller chunks`;
+    const message = `the gateway is short of memory, and this call holds the most (${bytes} bytes): read and confirm results, or send smaller chunks`;
     this.forget(holder);
     holder.shed(new EmberpoolError('RESOURCE_EXHAUSTED', message));
   }

@@ -17,8 +17,9 @@ const DRAIN_MS = 3000;
 
 /** Admits stream calls up to the limits, and ends them all when the gateway stops. */
 export class StreamCalls extends EventEmitter<{ empty: [] }> {
+  readonly budget = new MemoryBudget();
+
   private readonly calls = new Set<Pick<StreamCall<never, never>, 'fail' | 'refuse'>>();
-  private readonly budget = new MemoryBudget();
   private stopping: EmberpoolError | undefined;
 
   constructor(private readonly sessions: Sessions) {

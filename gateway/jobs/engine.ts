@@ -52,6 +52,7 @@ export function startJobEngine(
   const jobs = new Jobs(context, runner, watchers, shapes, settings.jobRetentionSeconds * 1000);
 
   function finished(job: Job): void {
+    watchers.ended(job);
     const { kind, phase, reason, error } = viewOf(job);
     context.jobMetrics.finished(job);
     // Hundreds may succeed each second.

@@ -6,7 +6,6 @@ import {
   CANCELLED,
   checkSource,
   noSuchJob,
-  poolKeyOf,
   settingsOf,
   viewOf,
   type Job,
@@ -107,7 +106,7 @@ export class Jobs {
     const quota = caller.limits.queuedJobs;
     // A plan that reads a source can outlast the wait after which a sweep would queue it as well.
     const isBrief = !kindNamed(head.kind).source?.(spec[head.kind]);
-    const runNow = (task: string) => isBrief && this.runner.runIfIdle(poolKeyOf(head), task);
+    const runNow = isBrief ? this.runner.runIfIdle.bind(this.runner) : undefined;
     const submission = { head, spec, settings, meta, idempotencyKey, quota, runNow };
     const submitted = store.jobs.submit(submission);
     return viewOf((await submitted.finally(() => span.end())).job);

@@ -1,13 +1,15 @@
-import { Turns } from './turns.js';
+import { poolKeyOf } from '../../core/jobs/job.js';
 import type { Phase } from '../../core/jobs/view.js';
 import { jobLimits } from '../../core/limits/jobs.js';
 import { poolNameOf } from '../../core/resources/stream-processor.js';
 import type { Consumer } from '../../core/store/job-queues.js';
+import type { OpenTask } from '../../core/store/job-store.js';
 import { jobOfTask } from '../../core/store/job-task-store.js';
 import type { JobContext } from './context.js';
 import { Demand } from './demand.js';
 import { PodClients } from './pod-clients.js';
 import { TaskRun, type Access } from './task-run.js';
+import { Turns } from './turns.js';
 
 const CHECK_MS = 1000;
 /** When the gateway stops, tasks get this long to finish before they are handed back. */
@@ -37,11 +39,12 @@ export class Runner {
   }
 
   /** Spares a brief task its trips through the queue, unless this gateway has others of the pool. */
-  runIfIdle(pool: string, task: string): boolean {
+  runIfIdle(task: string, open: OpenTask): boolean {
+    const pool = poolKeyOf(open.job.head);
     const lane = this.lanes.get(pool);
     if (!lane || [...this.running.values()].some((each) => each.pool === pool)) return false;
     const runOrQueue = async () => {
-      const againMs = await this.run(pool, lane, task);
+      const againMs = await this.run(pool, lane, task, open);
       if (againMs !== undefined) await this.context.store.queues.addTasks(pool, [task]);
     };
     runOrQueue().catch(() => undefined);
@@ -94,12 +97,12 @@ export class Runner {
     pods.close();
   }
 
-  private async run(pool: string, access: Access, task: string): Promise<number | undefined> {
+  private async run(pool: string, access: Access, task: string, known?: OpenTask) {
     if (this.lanes.get(pool)?.pods !== access.pods) return 0;
     const stop = new AbortController();
     this.running.set(stop, { task, pool });
     try {
-      const open = await this.context.store.tasks.take(task);
+      const open = known ?? (await this.context.store.tasks.take(task));
       return open && (await new TaskRun(this.context, access, task, open, stop.signal).run());
     } finally {
       this.running.delete(stop);

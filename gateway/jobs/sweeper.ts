@@ -62,11 +62,15 @@ export class Sweeper {
 
   private async remove(id: string, shelf: string | null): Promise<void> {
     const { store, shelves, log } = this.context;
-    if (!shelf) return store.tasks.remove(id);
+    const place = shelf && shelves.all().find((each) => each.id === shelf);
+    if (shelf && !place) {
+      log.warn({ job: id, shelf }, "leaving a job's rows in an undeclared place");
+    }
+    if (!place) return store.tasks.remove(id);
     // Not awaited, so that a bucket that is slow or down holds up no other chore.
     await store.tasks.postpone('expiries', [id], REMOVAL_RETRY_MS);
     const removeAll = async () => {
-      await shelves.find(shelf).remove(id);
+      await place.remove(id);
       await store.tasks.remove(id);
     };
     removeAll().catch((err: unknown) => log.warn({ job: id, err }, "cannot remove a job's rows"));

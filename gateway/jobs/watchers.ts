@@ -16,9 +16,12 @@ export interface WatchOptions {
   signal?: AbortSignal | undefined;
 }
 
+/** Takes the job's new phase if a notice named it, and the job itself if it ended on this gateway. */
+type Wake = (phase?: Phase, ended?: Job) => void;
+
 /** Wakes whoever waits for a job when any gateway, or the operator, changes it. */
 export class Watchers {
-  private readonly byJob = new Map<string, Set<(phase?: Phase) => void>>();
+  private readonly byJob = new Map<string, Set<Wake>>();
   private readonly counts = new Map<string, number>();
   private readonly timer = setInterval(() => this.wakeAll(), LOOK_MS);
   private stopped = false;
@@ -34,7 +37,11 @@ export class Watchers {
    */
   async *follow(id: string, { watcher, progress, signal }: WatchOptions): AsyncGenerator<Job> {
     let ring = () => {};
-    const wake = (phase?: Phase) => (progress || !phase || isFinished({ phase })) && ring();
+    let outcome: Job | undefined;
+    const wake: Wake = (phase, ended) => {
+      outcome ??= ended;
+      if (progress || !phase || isFinished({ phase })) ring();
+    };
     const abort = () => ring();
     const leave = this.join(id, watcher, wake);
     signal?.addEventListener('abort', abort);
@@ -43,7 +50,7 @@ export class Watchers {
         signal?.throwIfAborted();
         if (this.stopped) throw new EmberpoolError('UNAVAILABLE', 'this gateway is stopping');
         const rung = new Promise<void>((resolve) => (ring = resolve));
-        const job = await this.store.jobs.get(id).catch((error) => seen ?? Promise.reject(error));
+        const job = outcome ?? (await this.read(id, seen));
         if (!job) throw noSuchJob(id);
         if (job.state.version !== seen?.state.version || isFinished(job.state)) yield (seen = job);
         if (isFinished(job.state)) return;
@@ -55,13 +62,22 @@ export class Watchers {
     }
   }
 
+  /** Spares those who wait on this gateway a trip to Redis. */
+  ended(job: Job): void {
+    this.byJob.get(job.head.id)?.forEach((wake) => wake(job.state.phase, job));
+  }
+
   stop(): void {
     this.stopped = true;
     clearInterval(this.timer);
     this.wakeAll();
   }
 
-  private join(id: string, watcher: string, wake: (phase?: Phase) => void): () => void {
+  private read(id: string, seen: Job | undefined): Promise<Job | undefined> {
+    return this.store.jobs.get(id).catch((error) => seen ?? Promise.reject(error));
+  }
+
+  private join(id: string, watcher: string, wake: Wake): () => void {
     const { counts, byJob } = this;
     const count = counts.get(watcher) ?? 0;
     if (count >= jobLimits.watchers) {

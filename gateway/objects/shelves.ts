@@ -23,9 +23,13 @@ export class Shelves {
     return { shelf: this.find(`bucket:${results.bucket}`), format: results.format };
   }
 
-  find(id: string): Shelf {
+  all(): Shelf[] {
     const buckets = this.outlets.declared.buckets.map((settings) => new Bucket(settings));
-    const shelf = [...this.local, ...buckets].find((each) => each.id === id);
+    return [...this.local, ...buckets];
+  }
+
+  find(id: string): Shelf {
+    const shelf = this.all().find((each) => each.id === id);
     if (shelf) return shelf;
     const message = `the rows are in a place that this gateway was not given: ${id}`;
     throw new EmberpoolError('FAILED_PRECONDITION', message);

@@ -1,7 +1,6 @@
 import { EmberpoolError } from '../../core/errors.js';
 import { streamLimits } from '../../core/limits/streams.js';
 import { analysedPerWindow, type SignalSettings } from '../../core/resources/signal.js';
-import { toBytes } from '../../core/samples.js';
 
 /** How much cost one stream may have in flight: about a hundred usual chunks, or 5 ms of a pod. */
 export const WINDOW_COST = 256 * 1024;
@@ -53,8 +52,8 @@ export class ChunkRules {
     );
   }
 
-  /** Checks a chunk before anything is stored, and gives its samples as they travel from here on. */
-  admit(sequence: number, values: number[]): Buffer {
+  /** Checks a chunk before anything is stored. */
+  check(sequence: number, values: number[]): void {
     const refuse = (code: 'INVALID_ARGUMENT' | 'RESOURCE_EXHAUSTED', reason: string) =>
       new EmberpoolError(code, `chunk ${sequence} ${reason}`);
     const count = values.length;
@@ -78,7 +77,6 @@ export class ChunkRules {
         `has a sample that is not finite: ${values[bad]} at index ${bad}`,
       );
     }
-    return toBytes(new Float32Array(values));
   }
 
   costOf(samples: Buffer): number {

@@ -55,6 +55,7 @@ export class PodLink {
   private beatsWithoutReply = 0;
   private extraBeats = 0;
   private sentSinceBeat = false;
+  private framesLeaving = 0;
   private stopping = false;
   private ended = false;
 
@@ -89,10 +90,10 @@ export class PodLink {
     this.users.delete(stream);
   }
 
-  /** Whatever gathers in one turn of the event loop goes as one frame. */
+  /** Whatever gathers in one turn of the event loop, or while a frame is leaving, goes as one frame. */
   send(command: Command, cost = 0): void {
     this.extraBeats = Math.max(this.extraBeats, Math.floor(cost / COST_PER_BEAT));
-    if (this.gathered.length === 0) setImmediate(() => this.gathered.length > 0 && this.flush());
+    if (this.gathered.length === 0) setImmediate(() => this.flushWhenFree());
     this.gathered.push(command);
     this.repliesDue++;
     this.gatheredBytes += (command.chunk ?? command.open?.snapshot)?.length ?? 0;
@@ -134,9 +135,19 @@ export class PodLink {
     this.end(undefined);
   }
 
+  /** gRPC takes more than a turn to send each frame, so a frame for every turn would pile up. */
+  private flushWhenFree(): void {
+    if (this.gathered.length > 0 && this.framesLeaving === 0) this.flush();
+  }
+
   private flush(): void {
+    if (this.ended) return;
+    this.framesLeaving++;
     // Each stream limits what it has in flight, which bounds what can queue here.
-    if (!this.ended) this.call.write({ commands: this.gathered });
+    this.call.write({ commands: this.gathered }, () => {
+      this.framesLeaving--;
+      this.flushWhenFree();
+    });
     this.gathered = [];
     this.gatheredBytes = 0;
     this.sentSinceBeat = true;

@@ -16,6 +16,8 @@ import { Suspicion } from './suspicion.js';
 const SNAPSHOT_AFTER_COST = 8 * WINDOW_COST;
 /** Time enough for a pool that has just lost pods to start one. */
 const EMPTY_POD_WAIT_MS = 10_000;
+/** Given no reason, `abort` would build one for every stream, stack trace and all. */
+const STOPPED = new EmberpoolError('CANCELLED', 'the stream has ended');
 
 export type MoveReason = 'open' | 'lost' | 'drain';
 
@@ -78,7 +80,7 @@ export class Runner implements LinkUser {
   }
 
   stop(): void {
-    this.life.abort();
+    this.life.abort(STOPPED);
     this.suspicion.endTrial();
     this.seat?.leave();
     this.seat = undefined;

@@ -11,6 +11,7 @@ import type { StreamTelemetry } from './telemetry.js';
 import { ChunkRules, WINDOW_COST } from './chunk-rules.js';
 import { Journal } from './journal.js';
 import { Runner, type MoveReason, type RunnerParts } from './runner.js';
+import { SampleArena } from './sample-arena.js';
 
 /** The client's side of a session, in either protocol. */
 export interface Client {
@@ -52,6 +53,7 @@ export class Session extends EventEmitter<SessionEvents> {
   acknowledged: number;
 
   private readonly rules: ChunkRules;
+  private readonly arena = new SampleArena();
   private readonly idleTimer: NodeJS.Timeout;
   /** The last chunk that an earlier call brought. */
   private readonly inherited: number;
@@ -133,7 +135,8 @@ export class Session extends EventEmitter<SessionEvents> {
         `over ${streamLimits.unconfirmedBytes} bytes of chunks have unconfirmed results: set last_result in each chunk`,
       );
     }
-    const chunk = { sequence, timestampMs, samples: this.rules.admit(sequence, samples) };
+    this.rules.check(sequence, samples);
+    const chunk = { sequence, timestampMs, samples: this.arena.store(samples) };
     this.parts.telemetry.received(sequence);
     this.costUnanswered += this.rules.costOf(chunk.samples);
     this.resultsDue += this.rules.windowsOf(chunk.samples);
@@ -217,7 +220,7 @@ export class Session extends EventEmitter<SessionEvents> {
 
   /** Everything that one frame or one reply from Redis sets free goes in one response. */
   private deliverSoon(): void {
-    if (this.deliveryDue) return;
+    if (this.deliveryDue || !(this.inputEnded || this.canAnswer())) return;
     this.deliveryDue = true;
     queueMicrotask(() => {
       this.deliveryDue = false;
@@ -225,10 +228,14 @@ export class Session extends EventEmitter<SessionEvents> {
     });
   }
 
+  private canAnswer(): boolean {
+    return this.outbox[0] !== undefined && this.outbox[0].chunk.sequence <= this.journal.stored;
+  }
+
   private deliver(): void {
     const before = this.acknowledged;
     let results: Result[] = [];
-    while (this.outbox[0] && this.outbox[0].chunk.sequence <= this.journal.stored) {
+    while (this.canAnswer()) {
       const { chunk, results: ofChunk } = this.outbox.shift()!;
       for (const result of ofChunk) {
         if (results.length > 0 && (results.length + 1) * this.rules.resultBytes > RESPONSE_BYTES) {

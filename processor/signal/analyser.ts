@@ -3,7 +3,7 @@ import type { ChannelFeatures } from '../../core/generated/emberpool/v1/features
 import type { SignalSettings } from '../../core/resources/signal.js';
 import { bandPower, spectralFeatures, timeFeatures } from './features.js';
 import { designFilters, filterSample, type Section } from './filters.js';
-import { type AnalyserState, encodeSnapshot, restoreSnapshot } from './snapshot.js';
+import { type AnalyserState, encodeSnapshot, fingerprintOf, restoreSnapshot } from './snapshot.js';
 import { Welch } from './welch.js';
 
 export interface AnalyserOptions {
@@ -30,6 +30,7 @@ export class Analyser {
     // Samples arrive as float32, so only filtered ones need doubles.
     const Rings = this.sections.length > 0 ? Float64Array : Float32Array;
     this.state = {
+      fingerprint: fingerprintOf(settings),
       rings: new Rings(windowSize * channels.length),
       filterState: new Float64Array(2 * this.sections.length * channels.length),
       head: 0,
@@ -71,7 +72,7 @@ export class Analyser {
     return this.state.held === this.settings.windowSize ? [this.analyse(true)] : [];
   }
 
-  snapshot(): Uint8Array {
+  snapshot(): Buffer {
     return encodeSnapshot(this.settings, this.state);
   }
 

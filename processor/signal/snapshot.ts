@@ -20,6 +20,8 @@ const CHECKSUM_BYTES = 4;
 export type Samples = Float32Array | Float64Array;
 
 export interface AnalyserState {
+  /** Of the settings. */
+  readonly fingerprint: number;
   /** One ring of `windowSize` samples for each channel, end to end. */
   readonly rings: Samples;
   readonly filterState: Float64Array;
@@ -29,11 +31,11 @@ export interface AnalyserState {
   untilResult: number;
 }
 
-export function encodeSnapshot(settings: SignalSettings, state: AnalyserState): Uint8Array {
+export function encodeSnapshot(settings: SignalSettings, state: AnalyserState): Buffer {
   const { rings, filterState, head, held } = state;
-  const bytes = Buffer.alloc(snapshotLength(settings, state, held));
+  const bytes = Buffer.allocUnsafe(snapshotLength(settings, state, held));
   bytes.writeUInt8(VERSION, 0);
-  bytes.writeUInt32LE(fingerprint(settings), 1);
+  bytes.writeUInt32LE(state.fingerprint, 1);
   bytes.writeUInt32LE(held, 5);
   bytes.writeUInt32LE(state.untilResult, 9);
 
@@ -57,7 +59,7 @@ export function restoreSnapshot(
   snapshot: Uint8Array,
 ): void {
   const bytes = Buffer.from(snapshot.buffer, snapshot.byteOffset, snapshot.byteLength);
-  checkEnvelope(settings, bytes);
+  checkEnvelope(bytes, state.fingerprint);
   const { windowSize, hopSize = 0 } = settings;
   const held = bytes.readUInt32LE(5);
   const untilResult = bytes.readUInt32LE(9);
@@ -82,7 +84,7 @@ export function restoreSnapshot(
   state.untilResult = untilResult;
 }
 
-function checkEnvelope(settings: SignalSettings, bytes: Buffer): void {
+function checkEnvelope(bytes: Buffer, fingerprint: number): void {
   const end = bytes.length - CHECKSUM_BYTES;
   if (end < HEADER_BYTES) throw damaged('it is cut short');
   if (crc32(bytes.subarray(0, end)) !== bytes.readUInt32LE(end)) {
@@ -94,7 +96,7 @@ function checkEnvelope(settings: SignalSettings, bytes: Buffer): void {
       `the snapshot has format version ${bytes[0]}, and this processor reads version ${VERSION}`,
     );
   }
-  if (bytes.readUInt32LE(1) !== fingerprint(settings)) {
+  if (bytes.readUInt32LE(1) !== fingerprint) {
     throw new EmberpoolError('FAILED_PRECONDITION', 'the snapshot was made with other settings');
   }
 }
@@ -105,7 +107,7 @@ function snapshotLength(settings: SignalSettings, state: AnalyserState, held: nu
 }
 
 /** Part of the format. It names each field, so that neither key order nor a new field moves it. */
-function fingerprint(settings: SignalSettings): number {
+export function fingerprintOf(settings: SignalSettings): number {
   const fields = [
     ...['sampleRateHz', 'windowSize', 'hopSize', 'segmentSize', 'segmentOverlap', 'window'],
     ...['detrend', 'channels', 'filters', 'bands', 'name', 'type', 'order', 'lowHz', 'highHz'],

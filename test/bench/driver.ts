@@ -147,7 +147,7 @@ export async function paced(devices, seconds) {
   const start = performance.now() + 10;
   const latencies = [];
   for (let next = 0; next < total;) {
-    await sleep(start + next * gapMs - performance.now() - 1);
+    await sleep(Math.max(0, start + next * gapMs - performance.now() - 1));
     for (; next < total && start + next * gapMs <= performance.now() + 2; next++) {
       const due = Math.min(start + next * gapMs, performance.now());
       devices[next % devices.length].send(() => latencies.push(performance.now() - due));

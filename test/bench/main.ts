@@ -7,10 +7,11 @@ import { findOrInstallRedis } from '../../cli/dev/redis-install.js';
 import { claims } from './claims.js';
 import { peersPython } from './contenders.js';
 import { Figures } from './figures.js';
+import { overload } from './overload.js';
 import { reportSuites } from './reports.js';
 import { streamSuites } from './streams.js';
 
-const suites = { ...streamSuites, claims, ...reportSuites };
+const suites = { ...streamSuites, overload, claims, ...reportSuites };
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,

@@ -109,7 +109,7 @@ async function runSimulation(figures) {
         const answer = await http.json('/runSimulation', { method: 'POST', body: { returns } });
         expectClose('valueAtRisk', answer.valueAtRisk, closedForm, 0.1);
       };
-      await repeat(1000, call);
+      await repeat(4000, call);
       const { times } = await repeat(1000, call);
       figures.add(name, {
         '/runSimulation, 10k paths, p50 (ms)': quantile(times, 0.5),

@@ -63,11 +63,16 @@ async function twentyDevices(server, driver) {
   };
 }
 
-async function openingRate(_server, driver) {
+async function opening(server, driver) {
   const openAndClose = async () => (await driver.open()).close();
   const steps = Array(DEVICES / 2).fill(openAndClose);
-  await flatOut(steps, 3);
-  return { 'streams opened a second': (await flatOut(steps, 4)) / 4 };
+  await flatOut(steps, 8);
+  const rate = (await flatOut(steps, 4)) / 4;
+  await settle(server);
+  return {
+    'streams opened a second': rate,
+    'open to first result, after those (ms)': await firstResultMs(server, driver),
+  };
 }
 
 /** Adds devices until two tries in a row miss the latency, and gives the last count that held. */
@@ -147,7 +152,7 @@ export const streamSuites = {
     ['one Python process', python('inline')],
     ['bare grpc-js echo', echo],
   ]),
-  opening: compare(openingRate, [
+  opening: compare(opening, [
     ['Emberpool, packed', packed],
     ['Ray, warm actors', python('ray-warm')],
   ]),

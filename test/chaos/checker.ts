@@ -53,15 +53,11 @@ function signalResponses(id, before, sent) {
 function* checkSignalStream({ id, calls }, history) {
   let pasts = [[]];
   let unheard = [];
-  let strays = 0;
   let answered = { chunks: 0, since: 0 };
   for (const { began, held, sent, responses, end } of calls) {
     if (!end) return yield 'a call never ended';
     const brokeOff = PASSING.includes(end.code) || /RST_STREAM|ECONNRESET/.test(end.details);
-    // An earlier call that broke unanswered may reach a gateway late, and is then the newer one.
-    const overtaken = end.code === 'ABORTED' && strays-- > 0;
-    if (held === undefined) strays++;
-    if (end.code !== 'OK' && !brokeOff && !overtaken) {
+    if (end.code !== 'OK' && !brokeOff) {
       yield `a call ended ${end.code}: ${end.details}`;
     }
     if (held === undefined) {

@@ -102,7 +102,8 @@ export class Load {
     let chunk = random.between(1, 100_000);
     const last = chunk + random.between(20, 200);
     while (!record.calls.at(-1)?.halfClosed) {
-      const metadata = { 'emberpool-resume': 'true' };
+      const attempt = `${record.id}:${record.calls.length}`;
+      const metadata = { 'emberpool-resume': 'true', 'emberpool-attempt': attempt };
       const call = openSignalCall(this.site.balancer.address, record.id, metadata);
       const seen = { began: performance.now(), sent: [], responses: call.responses };
       record.calls.push(seen);

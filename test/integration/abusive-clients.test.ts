@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
+import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { httpLimits } from '../../core/limits/callers.js';
@@ -108,6 +109,30 @@ describe('a gateway with a heap of 128 MB, and clients that misbehave', function
     served.stream.resume().end();
     expect((await served.ended).code).to.equal('OK');
     expect(taken).to.equal(10);
+  });
+
+  for (const path of [OWN_API, '/grpc.health.v1.Health/Check']) {
+    it(`sheds calls that send most of a large message and stop, on ${path}`, async () => {
+      const most = frame(Buffer.alloc(streamLimits.messageBytes)).subarray(0, -1);
+      const ends = [];
+      for (const { stream, ended } of range(1, 24).map(() => raw.call(path))) {
+        if (path === OWN_API) stream.write(openFrame('default'));
+        stream.resume().write(most);
+        void ended.then(({ code, details }) => ends.push(`${code} ${details}`));
+      }
+      // A quarter of the heap has room for seven of them.
+      await until(() => ends.length >= 17);
+      for (const end of ends) expect(end).to.match(/^RESOURCE_EXHAUSTED .* short of memory/);
+    });
+  }
+
+  it('reads a compressed message whose header comes a byte at a time', async () => {
+    const { stream, ended } = raw.call(OWN_API, { 'grpc-encoding': 'gzip' });
+    const packed = frame(gzipSync(openFrame('default').subarray(5))).with(0, 1);
+    const write = promisify(stream.resume().write.bind(stream));
+    for (const byte of packed) await write(Buffer.of(byte));
+    stream.end();
+    expect((await ended).code).to.equal('OK');
   });
 
   it('takes one-sample chunks flat out', async () => {

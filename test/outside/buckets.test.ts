@@ -124,4 +124,12 @@ describe('large data in an S3 bucket', function () {
       expect((await jobs.call('POST', '/v1/jobs', returnsIn(key))).status).to.equal(400);
     }
   });
+
+  it('removes a job whose bucket is no longer declared, and says that its rows stay', async () => {
+    const { id, resultRef } = await jobs.run(upTo(5000, { ttlSecondsAfterFinished: 10 }));
+    outlets.write({});
+    await until(async () => (await jobs.call('GET', `/v1/jobs/${id}`)).status === 404);
+    expect(dev.logs.find(({ job }) => job === id).msg).to.include('undeclared place');
+    expect(await s3.keys()).to.include(resultRef.key);
+  });
 });

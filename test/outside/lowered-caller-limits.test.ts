@@ -51,16 +51,11 @@ describe('the limits of keyless callers, replaced APIs and dead letters, lowered
     expect((await site.api.get(kept)).phase).to.equal('Succeeded');
   });
 
-  it('drops a dead letter that is too old when the next one comes', async () => {
+  it('drops a dead letter that is too old', async () => {
     site.callbacks.answer = (_request, response) => response.writeHead(500).end();
     const letters = async () => (await site.api.call('GET', '/v1/callbacks/dead')).body.deadLetters;
-    async function deadLetter() {
-      const { id } = await site.api.run(risk(10, { callback: 'app' }));
-      return until(async () => (await letters()).find(({ jobId }) => jobId === id));
-    }
-    const old = await deadLetter();
-    await until(() => Date.now() > Date.parse(old.failedAt) + 1000);
-    const fresh = await deadLetter();
-    expect(await letters()).to.eql([fresh]);
+    const { id } = await site.api.run(risk(10, { callback: 'app' }));
+    await until(async () => (await letters()).some(({ jobId }) => jobId === id));
+    await until(async () => (await letters()).length === 0);
   });
 });

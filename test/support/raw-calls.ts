@@ -30,9 +30,9 @@ export function connectRaw(address) {
   session.on('error', () => undefined);
   return {
     close: () => session.destroy(),
-    call(path = OWN_API) {
+    call(path = OWN_API, more = {}) {
       const headers = { ':method': 'POST', ':path': path, 'content-type': 'application/grpc' };
-      const stream = session.request(headers).on('error', () => undefined);
+      const stream = session.request({ ...headers, ...more }).on('error', () => undefined);
       const ended = new Promise<{ code: string; details: string }>((resolve) => {
         const take = ({ 'grpc-status': code, 'grpc-message': message = '' }) =>
           code && resolve({ code: status[code], details: decodeURIComponent(message) });
