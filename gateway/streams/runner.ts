@@ -14,6 +14,8 @@ import { Suspicion } from './suspicion.js';
 
 /** A fast stream gets a snapshot this often, whatever the interval, so that replay stays short. */
 const SNAPSHOT_AFTER_COST = 8 * WINDOW_COST;
+/** Snapshots outlive the young generation, so a new buffer for each brings on full collections. */
+const REUSED_STATE_BYTES = 16 * 1024;
 /** Time enough for a pool that has just lost pods to start one. */
 const EMPTY_POD_WAIT_MS = 10_000;
 /** Given no reason, `abort` would build one for every stream, stack trace and all. */
@@ -59,6 +61,8 @@ export class Runner implements LinkUser {
 
   /** Newer than the journal's, and held until the client no longer needs the chunks behind it. */
   private snapshot: Snapshot | undefined;
+  /** The bytes of a snapshot that is no longer needed, to hold the next. */
+  private spareState: Buffer | undefined;
   private snapshotAsked = false;
   private snapshotAskedAt = performance.now();
   private costSinceSnapshot = 0;
@@ -107,6 +111,8 @@ export class Runner implements LinkUser {
   releaseSnapshot(confirmed: number): boolean {
     // A pod that is being opened will need the chunks after the snapshot that it was given.
     if (!this.snapshot || this.moving || this.snapshot.results > confirmed) return false;
+    const { state } = this.parts.journal.snapshot;
+    if (state.length <= REUSED_STATE_BYTES) this.spareState = state;
     this.parts.journal.advanceTo(this.snapshot);
     this.snapshot = undefined;
     return true;
@@ -227,8 +233,12 @@ export class Runner implements LinkUser {
       return this.listener.failed(failure(reason), 'pool');
     }
     this.snapshotAsked = false;
-    // A copy, or the snapshot would keep the whole frame that it came in.
-    this.snapshot = { ...this.answered, state: Buffer.from(state) };
+    // A copy outside Node's pool, or the snapshot would keep alive all that lies beside it.
+    const { spareState: spare } = this;
+    const copy = spare?.length === state.length ? spare : Buffer.allocUnsafeSlow(state.length);
+    this.spareState = undefined;
+    state.copy(copy);
+    this.snapshot = { chunks: this.answered.chunks, results: this.answered.results, state: copy };
     this.listener.snapshotTaken();
   }
 }
