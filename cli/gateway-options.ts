@@ -2,10 +2,8 @@ import { resolve } from 'node:path';
 import { InvalidArgumentError, type Command } from 'commander';
 import { jobLimits } from '../core/limits/jobs.js';
 import { REPLACED_APIS, type ReplacedApi } from '../core/replaced-apis.js';
-import { defaultSettings as defaults, type GatewaySettings } from '../gateway/options.js';
+import { defaultSettings as defaults } from '../gateway/options.js';
 import { option, port, switchOption, wholeNumber } from './options.js';
-
-export type GatewayFlags = GatewaySettings;
 
 function replacedApis(text: string): ReplacedApi[] {
   const names = text.split(/[\s,]+/).filter(Boolean);

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Registry } from 'prom-client';
 import { EmberpoolError } from '../core/errors.js';
+import { hostPort } from '../core/grpc.js';
 import type { Logger } from '../core/log.js';
 import type { Store } from '../core/store/store.js';
 import { createRegistry } from '../core/telemetry/registry.js';
@@ -38,8 +39,9 @@ export interface GatewayOptions extends Partial<GatewaySettings> {
 }
 
 export interface Gateway {
-  grpcPort: number;
-  httpPort: number;
+  /** `host:port`. */
+  grpcAddress: string;
+  httpUrl: string;
   /** Answers what it has taken, sends clients to other gateways, and gives back its slots. */
   stop(): Promise<void>;
 }
@@ -114,5 +116,9 @@ export async function startGateway(given: GatewayOptions): Promise<Gateway> {
     links.stop();
     await slots.stop();
   }
-  return { grpcPort, httpPort, stop };
+  return {
+    grpcAddress: hostPort(options.host, grpcPort),
+    httpUrl: `${certificates ? 'https' : 'http'}://${hostPort(options.host, httpPort)}`,
+    stop,
+  };
 }

@@ -1,21 +1,20 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
-import { hostPort } from '../../core/grpc.js';
 import { createLogger } from '../../core/log.js';
 import { Store } from '../../core/store/store.js';
 import { startTracing } from '../../core/telemetry/tracing.js';
 import { startGateway } from '../../gateway/gateway.js';
-import { addGatewayOptions, type GatewayFlags } from '../gateway-options.js';
+import type { GatewaySettings } from '../../gateway/options.js';
+import { addGatewayOptions } from '../gateway-options.js';
 import { option } from '../options.js';
 
-async function serve({ redis, ...flags }: GatewayFlags & { redis: string }): Promise<void> {
+async function serve({ redis, ...flags }: GatewaySettings & { redis: string }): Promise<void> {
   const signalled = Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
   const log = createLogger('gateway');
   const stopTracing = await startTracing('gateway');
   const store = await Store.connect(redis, log);
   const gateway = await startGateway({ ...flags, store, log });
-  const grpc = hostPort(flags.host, gateway.grpcPort);
-  const http = `${flags.tlsCertFile ? 'https' : 'http'}://${hostPort(flags.host, gateway.httpPort)}`;
+  const { grpcAddress: grpc, httpUrl: http } = gateway;
   log.info({ grpc, http }, 'serving');
 
   await signalled;

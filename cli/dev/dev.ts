@@ -1,19 +1,18 @@
 import { resolve } from 'node:path';
-import { hostPort } from '../../core/grpc.js';
 import type { Logger } from '../../core/log.js';
 import { Store } from '../../core/store/store.js';
 import { createRegistry } from '../../core/telemetry/registry.js';
 import { startGateway } from '../../gateway/gateway.js';
+import type { GatewaySettings } from '../../gateway/options.js';
 import { startOperator } from '../../operator/operator.js';
 import type { Resource } from '../../operator/runtime.js';
 import { redisAway, verdictIn } from '../../operator/status.js';
-import type { GatewayFlags } from '../gateway-options.js';
 import { lockDataDir, scratchRootIn } from './data-dir.js';
 import { LocalRuntime } from './local-runtime.js';
 import { startOwnRedis } from './redis.js';
 import { SettingsFiles } from './settings-files.js';
 
-export interface DevOptions extends GatewayFlags {
+export interface DevOptions extends GatewaySettings {
   file: string[];
   dataDir: string;
   redis?: string;
@@ -54,8 +53,7 @@ export async function startDev(options: DevOptions, log: Logger): Promise<Dev> {
   const ready = () => (warmedUp ||= !runtime.all().some(isWarming));
   const killPod = (pool: string, pod: string) => runtime.killPod(pool, pod);
   const gateway = await startGateway({ ...gatewayFlags, store, log, ready, registry, killPod });
-  const grpc = hostPort(options.host, gateway.grpcPort);
-  const http = `${options.tlsCertFile ? 'https' : 'http'}://${hostPort(options.host, gateway.httpPort)}`;
+  const { grpcAddress: grpc, httpUrl: http } = gateway;
   log.info({ grpc, http }, `serving gRPC on ${grpc}, and HTTP with the dashboard on ${http}`);
 
   const watching = new AbortController();

@@ -143,7 +143,7 @@ export class Callbacks {
       if (isLast) jobMetrics.deadLetters.inc(labels);
       const fields = {
         job,
-        trace: traceparent?.split('-')[1],
+        traceId: traceparent?.split('-')[1],
         ...labels,
         reason: messageOf(error),
       };

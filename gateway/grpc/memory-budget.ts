@@ -2,7 +2,7 @@ import { getHeapStatistics } from 'node:v8';
 import { EmberpoolError } from '../../core/errors.js';
 import { streamLimits } from '../../core/limits/streams.js';
 
-export interface Holder {
+interface Holder {
   /** Ends the call, and lets go of what it holds. */
   shed(error: EmberpoolError): void;
 }

@@ -14,7 +14,7 @@ import { respondingWith } from '../../core/protobuf.js';
 import type { GatewayContext } from '../context.js';
 import { streamSignalProtocol } from '../replaced/stream-signal.js';
 import { guard } from './guard.js';
-import { countPartialMessages } from './partial-messages.js';
+import { countIntake } from './intake.js';
 import type { StreamCalls } from './stream-calls.js';
 import { streamsProtocol } from './streams-protocol.js';
 
@@ -35,7 +35,7 @@ function loadPublicProtos() {
 
 export function createGrpcDoor(context: GatewayContext, calls: StreamCalls): GrpcDoor {
   const server = new Server({
-    interceptors: [countPartialMessages(calls.budget), guard(context)],
+    interceptors: [countIntake(calls.budget), guard(context)],
     'grpc.max_receive_message_length': streamLimits.messageBytes,
     // Finds devices that vanished without a word, and keeps proxies from closing quiet calls.
     'grpc.keepalive_time_ms': 20_000,

@@ -47,18 +47,12 @@ export interface SubmitOptions {
   traceparent?: string;
 }
 
-function checkNames({ idempotencyKey, alias, callbackId }: SubmitOptions): void {
-  for (const name of [idempotencyKey, alias, callbackId]) {
-    // In a URL, dots alone would be a step up, and half a surrogate pair cannot be written.
-    if (
-      name === undefined ||
-      !(name.length > jobLimits.nameLength || /^\.{0,2}$|\p{Cs}/u.test(name))
-    ) {
-      continue;
-    }
-    const problem = `an id or idempotency key has 1 to ${jobLimits.nameLength} characters, and is not "." or ".."`;
-    throw new EmberpoolError('INVALID_ARGUMENT', problem);
-  }
+function checkName(what: string, name: string | undefined): void {
+  // In a URL, dots alone would be a step up, and half a surrogate pair cannot be written.
+  const unusable = /^\.{0,2}$|\p{Cs}/u;
+  if (name === undefined || (name.length <= jobLimits.nameLength && !unusable.test(name))) return;
+  const problem = `${what} must have 1 to ${jobLimits.nameLength} characters, and not be "." or ".."`;
+  throw new EmberpoolError('INVALID_ARGUMENT', problem);
 }
 
 function mayRead(caller: Caller, { owner, namespace, resource }: JobHead): boolean {
@@ -79,7 +73,8 @@ export class Jobs {
   async submit(caller: Caller, input: unknown, options: SubmitOptions = {}): Promise<JobView> {
     const { store, outlets } = this.context;
     const { alias, meta, idempotencyKey, namespace = caller.defaultNamespace } = options;
-    checkNames(options);
+    checkName('the Idempotency-Key', idempotencyKey);
+    for (const name of [alias, options.callbackId]) checkName('the id', name);
     const spec = parseSpec(reportJobSchema, input);
     await this.checkPool(resolveName(caller, `${namespace}/${spec.pool}`), spec);
     checkOutlets(spec, namespace, outlets);

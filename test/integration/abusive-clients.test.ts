@@ -126,6 +126,20 @@ describe('a gateway with a heap of 128 MB, and clients that misbehave', function
     });
   }
 
+  it('sheds paused calls whose few compressed bytes inflate to megabytes', async () => {
+    const zeros = chunkFrame(1, Array(1_000_000).fill(0)).subarray(5);
+    const bomb = frame(gzipSync(zeros)).with(0, 1);
+    const first = chunkFrame(1, chunkOf(1, streamLimits.chunkSamples / 4));
+    const ends = [];
+    for (const _ of range(1, 40)) {
+      const { stream, ended } = raw.call(OWN_API, { 'grpc-encoding': 'gzip' });
+      stream.resume().write(Buffer.concat([openFrame('full'), first, bomb, bomb]));
+      void ended.then(({ code, details }) => ends.push(`${code} ${details}`));
+    }
+    await until(() => ends.length >= 35);
+    for (const end of ends) expect(end).to.match(/^RESOURCE_EXHAUSTED .* short of memory/);
+  });
+
   it('reads a compressed message whose header comes a byte at a time', async () => {
     const { stream, ended } = raw.call(OWN_API, { 'grpc-encoding': 'gzip' });
     const packed = frame(gzipSync(openFrame('default').subarray(5))).with(0, 1);

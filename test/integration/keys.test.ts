@@ -75,14 +75,14 @@ describe('API keys', () => {
     const options = { store, log, grpcPort: 0, httpPort: 0, apiKeysFile: file, killPod() {} };
     const gateway = await startGateway(options);
     Object.defineProperty(Server.prototype, 'register', original);
-    const client = new Client(`127.0.0.1:${gateway.grpcPort}`, credentials.createInsecure());
+    const client = new Client(gateway.grpcAddress, credentials.createInsecure());
     try {
       const closed = routes.filter((route) => !publicRoutes.test(route.join(' ')));
       expect(closed.map(([, url]) => url)).to.include.members(['/v1/pools', '/v1/streams']);
       for (const [method, url] of closed) {
         for (const headers of [{}, { authorization: 'Bearer wrong' }]) {
           const path = url.replace(/:\w+|\*/g, 'x');
-          const answer = await fetch(`http://127.0.0.1:${gateway.httpPort}${path}`, {
+          const answer = await fetch(`${gateway.httpUrl}${path}`, {
             method,
             headers,
           });

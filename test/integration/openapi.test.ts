@@ -23,7 +23,7 @@ describe('/openapi.json', () => {
     subscribe('fastify.initialization', collectRoutes);
     gateway = await startGateway({ store, log, grpcPort: 0, httpPort: 0, killPod() {} });
     unsubscribe('fastify.initialization', collectRoutes);
-    const answer = await fetch(`http://127.0.0.1:${gateway.httpPort}/openapi.json`);
+    const answer = await fetch(`${gateway.httpUrl}/openapi.json`);
     document = await answer.json();
     operations = new Map(
       Object.entries(document.paths).flatMap(([path, methods]) =>
