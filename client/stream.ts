@@ -184,7 +184,7 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
   }
 
   private write(chunk: Omit<Chunk, 'lastResult'>): void {
-    this.call?.write({ chunk: { ...chunk, lastResult: this.lastResult } });
+    this.call?.write({ chunk: { lastResult: this.lastResult, ...chunk } });
   }
 
   private receive({ opened, acknowledged, results, moved }: ProcessResponse): void {

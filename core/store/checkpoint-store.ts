@@ -103,7 +103,8 @@ export class CheckpointStore extends EventEmitter<{ refused: [reason: string] }>
     }
     const checkpoint = segments ? decodeCheckpoint(segments) : initial;
     if (!checkpoint) return undefined;
-    const tenure = { ...wanted, epoch: String(epoch), contested: state !== 'started' };
+    // With the spread first, Node 20 gives each such object a shape of its own, and every use is slow.
+    const tenure = { epoch: String(epoch), contested: state !== 'started', ...wanted };
     return { tenure, revision, checkpoint, resumed: state === 'resumed' };
   }
 

@@ -125,10 +125,11 @@ export class StreamCall<Request, Response> {
       throw new EmberpoolError('INVALID_ARGUMENT', `emberpool-attempt must be ${shape}`);
     }
     const stream = await this.sessions.open(
-      { ...open, caller: this.caller, traceparent, attempt },
+      { caller: this.caller, traceparent, attempt, ...open },
       {
-        ...this.protocol,
         opened: (opened) => this.announce(opened),
+        deliver: this.protocol.deliver,
+        moved: this.protocol.moved,
         hasRoom: () => this.responses.hasRoom,
         setReading: (reading) => (reading ? this.call.resume() : this.call.pause()),
       },

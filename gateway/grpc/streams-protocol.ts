@@ -20,7 +20,7 @@ export const streamsProtocol: CreateProtocol<ProcessRequest, ProcessResponse> = 
         throw new EmberpoolError('INVALID_ARGUMENT', 'the first message must be `open`');
       }
       first = request;
-      return { ...request.open, resumable: true };
+      return { resumable: true, ...request.open };
     },
     toChunk(request) {
       if (request === first) return undefined;

@@ -152,7 +152,7 @@ export class Runner implements LinkUser {
       }
       const from = this.snapshot ?? journal.snapshot;
       const pool = journal.tenure.pool;
-      const opener = { open: { ...open, snapshot: from.state }, cost: rules.openingCost };
+      const opener = { open: { snapshot: from.state, ...open }, cost: rules.openingCost };
       const seat = await usher.seat(pool, opener, wish, signal);
       this.moving = false;
       if (signal.aborted) seat.leave();

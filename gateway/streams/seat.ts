@@ -126,12 +126,12 @@ export class Usher {
   /** Tries pod after pod. Each one that fails is kept from further claims, and is replaced. */
   async seat(pool: string, opener: Opener, wanted: SeatWish, signal: AbortSignal): Promise<Seat> {
     const { aloneUntil = 0 } = wanted;
-    const wish = { urgent: wanted.urgent, alone: aloneUntil > 0 };
+    const alone = aloneUntil > 0;
     let giveUpAt: number | undefined;
     for (let tries = 0, deaths = 0; deaths < DEATHS_WHILE_OPENING; tries++) {
-      const urgent = wish.urgent || tries > 0;
-      const claim = await this.slots.claim(pool, { ...wish, urgent }, signal);
-      if (wish.alone && !claim.alone && performance.now() < aloneUntil) {
+      const urgent = wanted.urgent || tries > 0;
+      const claim = await this.slots.claim(pool, { urgent, alone }, signal);
+      if (alone && !claim.alone && performance.now() < aloneUntil) {
         claim.release('unused');
         await delay(ALONE_RETRY_MS, undefined, { signal });
         continue;

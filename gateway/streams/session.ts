@@ -15,9 +15,9 @@ import { SampleArena } from './sample-arena.js';
 
 /** The client's side of a session, in either protocol. */
 export interface Client {
-  opened(opened: Opened): void;
-  deliver(acknowledged: number, results: Result[]): void;
-  moved(moved: Moved): void;
+  opened: (opened: Opened) => void;
+  deliver: (acknowledged: number, results: Result[]) => void;
+  moved: (moved: Moved) => void;
   /** Whether it takes more responses. When it does again, the door calls `Session.clientDrained`. */
   hasRoom(): boolean;
   /** Starts or stops reading its chunks. */

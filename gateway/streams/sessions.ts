@@ -126,8 +126,9 @@ export class Sessions {
     const about = { id, owner: request.caller.name, processor: name, pool: tenure.pool, resumed };
     const telemetry = new StreamTelemetry(this.context, about, began, request.traceparent);
     const lastResult = request.fromOldest ? opened.checkpoint.snapshot.results : request.lastResult;
-    const parts = { id, processor, opened, telemetry, lastResult };
-    const session = new Session({ ...parts, store: store.checkpoints, usher: this.usher }, client);
+    const { usher } = this;
+    const parts = { id, processor, opened, telemetry, lastResult, usher, store: store.checkpoints };
+    const session = new Session(parts, client);
     const handle = `${tenure.epoch} ${tenure.key}`;
     const close = async (checkpoint: Disposal, error?: EmberpoolError) => {
       if (!this.live.delete(handle)) return;

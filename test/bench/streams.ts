@@ -12,6 +12,7 @@ const HELD_P99_MS = 50;
 const podEach = () => startEmberpool({ streamPool: { warm: 2, maxPods: DEVICES + 2 } });
 const packed = (slotsPerPod = 10_000, pods = 1) =>
   startEmberpool({ streamPool: { warm: pods, maxPods: pods, slotsPerPod } });
+const oneWarmPod = () => startEmberpool({ streamPool: { warm: 1 } });
 const python = (mode) => () => startPeer('stream_server.py', mode);
 const echo = async () => ({ ...(await startPeer('echo-server.js')), echoes: true });
 
@@ -113,8 +114,8 @@ async function twoThousandDevices(server, driver) {
   };
 }
 
-/** From `kill -9` to each stream's next result, with a warm pod free. */
-async function pausesMs(server, driver, streams, kills) {
+/** From the signal to each stream's next result, with a warm pod free. */
+async function pausesMs(server, driver, streams, kills, signal = 'SIGKILL') {
   const devices = await driver.growTo([], streams);
   const streamPool = async () =>
     (await server.pools()).find(({ name }) => name === 'stream-default');
@@ -124,7 +125,7 @@ async function pausesMs(server, driver, streams, kills) {
     await (streams > 1 ? paced(devices, 2) : devices[0].roundTrip().then(() => sleep(100)));
     const { pid } = (await streamPool()).pods.find((pod) => pod.claimed === streams);
     const killedAt = performance.now();
-    process.kill(pid, 'SIGKILL');
+    process.kill(pid, signal);
     const recover = (device) => device.roundTrip().then(() => performance.now() - killedAt);
     pauses.push(...(await Promise.all(devices.map(recover))));
   }
@@ -166,7 +167,8 @@ export const streamSuites = {
     ['bare grpc-js echo', echo],
   ]),
   recovery: compare(pausesMs, [
-    ['Emberpool, 1 stream', () => startEmberpool({ streamPool: { warm: 1 } }), 1, 100],
+    ['Emberpool, 1 stream', oneWarmPod, 1, 100],
+    ['Emberpool, 1 stream, its pod frozen instead', oneWarmPod, 1, 10, 'SIGSTOP'],
     ['Emberpool, 500 streams on the pod', () => packed(500, 2), 500, 5],
   ]),
 };
