@@ -1,13 +1,28 @@
 import { randomUUID } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
-import { credentials, Metadata, type ChannelCredentials } from '@grpc/grpc-js';
+import { connectivityState, credentials, Metadata, type ChannelCredentials } from '@grpc/grpc-js';
 import { EmberpoolError, messageOf } from '../core/errors.js';
 import { StreamsClient } from '../core/generated/emberpool/v1/streams.js';
 import type { PoolView, StreamList } from '../core/status.js';
 import { Http } from './http.js';
 import { Jobs } from './jobs.js';
-import { DEFAULT_GATEWAY, type ClientOptions, type TlsOptions } from './options.js';
+import {
+  DEFAULT_GATEWAY,
+  DEFAULT_TIMEOUT_MS,
+  type ClientOptions,
+  type TlsOptions,
+} from './options.js';
 import { Stream, type StreamOptions } from './stream.js';
+
+const CHANNEL_OPTIONS = {
+  // Finds a gateway that has frozen or been cut off.
+  'grpc.keepalive_time_ms': 10_000,
+  'grpc.keepalive_timeout_ms': 5000,
+  'grpc.initial_reconnect_backoff_ms': 100,
+  'grpc.max_reconnect_backoff_ms': 2000,
+  'grpc.use_local_subchannel_pool': 1,
+  'grpc.enable_retries': 0,
+};
 
 function checkCertificates(tls: TlsOptions): void {
   try {
@@ -16,6 +31,13 @@ function checkCertificates(tls: TlsOptions): void {
     const message = `the client certificate and its key must be a pair, in PEM: ${messageOf(cause)}`;
     throw new EmberpoolError('INVALID_ARGUMENT', message, { cause });
   }
+}
+
+/** Puts what grpc-js says of a failed connection into plain words. */
+function whyUnreachable(details: string): string | undefined {
+  if (details.startsWith('Channel closed')) return 'no answer came in time';
+  if (!details.startsWith('No connection')) return undefined;
+  return /Last error: (?:Error: )?(.*?)\.? *(?:Resolution note.*)?$/s.exec(details)?.[1] ?? details;
 }
 
 function channelCredentials(tls: ClientOptions['tls']): ChannelCredentials {
@@ -37,26 +59,13 @@ export class Emberpool {
   }
 
   async openStream(options: StreamOptions = {}): Promise<Stream> {
-    const { gateway = DEFAULT_GATEWAY, tls } = this.options;
-    const grpc = (this.grpc ??= new StreamsClient(gateway, channelCredentials(tls), {
-      // Finds a gateway that has frozen or been cut off.
-      'grpc.keepalive_time_ms': 10_000,
-      'grpc.keepalive_timeout_ms': 5000,
-      'grpc.initial_reconnect_backoff_ms': 100,
-      'grpc.max_reconnect_backoff_ms': 2000,
-      'grpc.use_local_subchannel_pool': 1,
-      'grpc.enable_retries': 0,
-    }));
     try {
-      return await Stream.open(() => grpc.process(this.metadataForCall()), options);
+      return await Stream.open(() => this.startCall(), options);
     } catch (cause) {
-      if (!(cause instanceof EmberpoolError) || !cause.message.startsWith('No connection')) {
-        throw cause;
-      }
-      const reason = /Last error: (?:Error: )?(.*?)\.? *(?:Resolution note.*)?$/s.exec(
-        cause.message,
-      )?.[1];
-      const message = `cannot reach the gateway at ${gateway}: ${reason ?? cause.message}`;
+      const reason = cause instanceof EmberpoolError && whyUnreachable(cause.message);
+      if (!reason) throw cause;
+      const { gateway = DEFAULT_GATEWAY } = this.options;
+      const message = `cannot reach the gateway at ${gateway}: ${reason}`;
       throw new EmberpoolError('UNAVAILABLE', message, { cause });
     }
   }
@@ -74,6 +83,26 @@ export class Emberpool {
   close(): void {
     this.grpc?.close();
     this.grpc = undefined;
+  }
+
+  private startCall(): ReturnType<StreamsClient['process']> {
+    const { gateway = DEFAULT_GATEWAY, tls, timeoutMs = DEFAULT_TIMEOUT_MS } = this.options;
+    const grpc = (this.grpc ??= new StreamsClient(
+      gateway,
+      channelCredentials(tls),
+      CHANNEL_OPTIONS,
+    ));
+    // grpc-js would wait for ever for the greeting of a frozen gateway. A new channel may find another.
+    const timer = setTimeout(() => {
+      if (grpc.getChannel().getConnectivityState(false) !== connectivityState.CONNECTING) return;
+      grpc.close();
+      this.grpc = undefined;
+    }, timeoutMs).unref();
+    const stopTimer = () => clearTimeout(timer);
+    return grpc
+      .process(this.metadataForCall())
+      .once('metadata', stopTimer)
+      .once('status', stopTimer);
   }
 
   private metadataForCall(): Metadata {

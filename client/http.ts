@@ -2,7 +2,7 @@ import { request as requestHttp, type IncomingMessage } from 'node:http';
 import { request as requestHttps } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { EmberpoolError, messageOf, type ErrorCode } from '../core/errors.js';
-import { DEFAULT_URL, type ClientOptions } from './options.js';
+import { DEFAULT_TIMEOUT_MS, DEFAULT_URL, type ClientOptions } from './options.js';
 
 export interface HttpRequest {
   method?: 'GET' | 'POST' | 'DELETE';
@@ -76,7 +76,7 @@ export class Http {
   }
 
   private send(path: string, request: HttpRequest): Promise<IncomingMessage> {
-    const { apiKey, tls, httpTimeoutMs = 30_000 } = this.options;
+    const { apiKey, tls, timeoutMs = DEFAULT_TIMEOUT_MS } = this.options;
     const { method = 'GET', body, signal } = request;
     const headers = { ...request.headers };
     if (apiKey) headers.authorization = `Bearer ${apiKey}`;
@@ -86,8 +86,8 @@ export class Http {
     return new Promise((resolve, reject) => {
       const sent = start(this.base + path, { method, headers, signal, ...certificates }, resolve);
       // A frozen gateway still accepts connections.
-      const giveUp = () => sent.destroy(new Error(`no answer came in ${httpTimeoutMs} ms`));
-      const timer = setTimeout(giveUp, httpTimeoutMs);
+      const giveUp = () => sent.destroy(new Error(`no answer came in ${timeoutMs} ms`));
+      const timer = setTimeout(giveUp, timeoutMs);
       for (const event of ['response', 'close']) sent.once(event, () => clearTimeout(timer));
       sent.on('error', reject).end(body === undefined ? undefined : JSON.stringify(body));
     });

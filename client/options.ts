@@ -14,9 +14,10 @@ export interface ClientOptions {
   apiKey?: string;
   /** Turns TLS on for streams. For HTTP the URL's scheme decides. */
   tls?: boolean | TlsOptions;
-  /** How long the HTTP door may take to begin an answer. Default: 30 seconds. */
-  httpTimeoutMs?: number;
+  /** How long a gateway may take to greet a connection, or to begin an HTTP answer. Default: 20 s. */
+  timeoutMs?: number;
 }
 
+export const DEFAULT_TIMEOUT_MS = 20_000;
 export const DEFAULT_GATEWAY = '127.0.0.1:50051';
 export const DEFAULT_URL = 'http://127.0.0.1:8080';

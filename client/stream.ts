@@ -233,7 +233,7 @@ export class Stream extends EventEmitter<StreamEvents> implements AsyncIterable<
     const passing = isBrokenConnection(ended) || (this.outage && code === 'RESOURCE_EXHAUSTED');
     if (!this.info || !passing) return this.settle(error);
 
-    // A timer, since an attempt on a frozen gateway may never end.
+    // A timer, since an attempt may take long to fail.
     const giveUp = () => this.settle(this.outage?.cause ?? error);
     const patienceMs = Math.min(this.options.reconnectForMs ?? 120_000, LONGEST_TIMER_MS);
     this.outage ??= { deadline: setTimeout(giveUp, patienceMs), attempts: 0, cause: error };

@@ -9,7 +9,10 @@ permissions:
   packages: write
 
 jobs:
+  check:
+    uses: ./.github/workflows/ci.yaml
   publish:
+    needs: check
     runs-on: ubuntu-24.04
     env:
       # The host of an OCI registry, set as a variable of the repository.

@@ -75,8 +75,23 @@ export function detectSeparator(sample: Line[], options: TableOptions): Separato
   // A comma may be a decimal mark and a space may be anything, so those are tried last.
   const fitting = trials.filter(({ rows }) => rows * 2 > most);
   const separator = (fitting.find(({ isClean }) => isClean) ?? fitting[0])?.separator ?? 'none';
-  const mayBeOneColumn = separator === 'comma' && trials.at(-1)!.rows >= most - 1;
-  return mayBeOneColumn ? commaOrNone(sample, options) : separator;
+  const mayBeOneColumn = trials.at(-1)!.rows >= most - 1;
+  if (mayBeOneColumn && separator === 'comma') return commaOrNone(sample, options);
+  return mayBeOneColumn && separator === 'space' ? spaceOrNone(sample) : separator;
+}
+
+/** Rows such as `1 200.5` are two numbers, or one with a space after its thousands. */
+function spaceOrNone(sample: Line[]): Separator {
+  const first = sample.findIndex(({ text }) => /\d\s\d/.test(text) && isNumber(text.trim()));
+  const line = sample[first];
+  if (!line) return 'space';
+  if (sample.some(({ text }) => /^-?\d{1,3}\s0\d\d\b/.test(text.trim()))) return 'none';
+  const above = sample.slice(0, first).findLast(({ text }) => /\p{L}/u.test(text));
+  if (above) return splitCells(above.text, 'space').length > 1 ? 'space' : 'none';
+  throw refusal(
+    `${quoted(line.text)} may be one number or two: give --delimiter space, or tab for one column`,
+    line.number,
+  );
 }
 
 /** Rows such as `1,5` are two whole numbers, or one number with a comma in it. */

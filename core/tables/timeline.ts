@@ -116,6 +116,10 @@ export class Timeline {
   }
 
   unknownUnit(): Error {
+    if (this.isBareClock()) {
+      const doubt = 'may hold hours and minutes, or minutes and seconds: give --rate';
+      return refusal(`${quoted(this.column.name)} ${doubt}`, this.table.sample[0]!.number);
+    }
     return refusal(
       `${quoted(this.column.name)} goes up by ${tidyRate(this.period)} a row, in no known unit: ` +
         `give --time-unit (${Object.keys(SECONDS_PER_UNIT).join(', ')}) or --rate`,
@@ -192,8 +196,13 @@ export class Timeline {
     return even.length >= 0.9 * steps.length && steps.every((step) => step > 0);
   }
 
+  /** Such as `00:01`, with no date, seconds or fraction to tell what it counts. */
+  private isBareClock(): boolean {
+    return /^\d\d?:\d\d$/.test(this.table.sample[0]!.cells[this.column.index] ?? '');
+  }
+
   private unit(): TimeUnit | undefined {
-    if (this.column.kind === 'instant') return 's';
+    if (this.column.kind === 'instant') return this.isBareClock() ? undefined : 's';
     if (this.options.timeUnit) return this.options.timeUnit;
     const label = `${this.column.name} ${this.column.unit}`
       .normalize('NFKC')

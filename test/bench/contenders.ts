@@ -45,6 +45,8 @@ export function startEmberpool({
   reportPool = { warm: 0 },
 }: Record<string, object>) {
   return startDev({
+    // As in the image.
+    env: { NODE_OPTIONS: '--max-semi-space-size=4' },
     resources: [
       { kind: 'StreamProcessor', spec: { pool: streamPool } },
       { kind: 'ProcessorPool', spec: reportPool },

@@ -112,7 +112,21 @@ describe('recordings as text', () => {
     });
   }
 
+  it('keeps a space after the thousands inside a lone column', async () => {
+    for (const content of ['force\n1 200.5\n2 300.25\n', '1 200.5\n2 300.25\n1 050\n']) {
+      expect((await read(content)).samples).to.include.members([1200.5, 2300.25]);
+    }
+    expect((await read('a b\n7 200.5\n2 300.25\n')).samples).to.eql([7, 200.5, 2, 300.25]);
+  });
+
   const settled = [
+    ['7 200.5\n2 300\n', /line 1: .*one number or two/, { delimiter: 'tab' }, [7200.5, 2300]],
+    [
+      'time,x\n00:01,5\n00:02,3\n00:03,9\n',
+      /line 2: .*minutes and seconds/,
+      { rate: 1 },
+      [5, 3, 9],
+    ],
     ['x\n1,5\n2,25\n', /line 2: "1,5" may be one number or two/, { decimal: 'comma' }, [1.5, 2.25]],
     ['Force, N\n1,5\n-0,25\n', /line 2: .*one number or two/, { decimal: 'comma' }, [1.5, -0.25]],
     ['a;b\n1.234;5\n2.500;7\n', /line 2: .*--decimal/, { decimal: 'comma' }, [1234, 5, 2500, 7]],
