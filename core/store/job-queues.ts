@@ -34,8 +34,8 @@ export interface Delivery {
 
 export interface Consumer {
   concurrency: number;
-  /** Waits a little for the work in hand. */
-  close(): Promise<void>;
+  /** Waits for the work in hand, by default only a little. */
+  close(patienceMs?: number): Promise<void>;
 }
 
 /** Takes a queue's three lists of jobs, and then its other keys. */
@@ -209,9 +209,9 @@ export class Queues {
       set concurrency(count) {
         worker.concurrency = count;
       },
-      close: async () => {
+      close: async (patienceMs = CLOSE_MS) => {
         // Closing waits for Redis, which may be away.
-        await Promise.race([worker.close(), delay(CLOSE_MS, undefined, { ref: false })]);
+        await Promise.race([worker.close(), delay(patienceMs, undefined, { ref: false })]);
         this.forget(name);
       },
     };

@@ -71,14 +71,19 @@ class Intake {
   private watchInflating(): void {
     const { call } = this;
     const inflate = call.decompressMessage.bind(call);
+    const inflateAndCount = async (message: Buffer, encoding: string) => {
+      const inflated = this.over ? Buffer.alloc(0) : await inflate(message, encoding);
+      decodedBytes.set(message, inflated.length * DECODED_PER_BYTE);
+      // By then it is gone from the queue, unless the call is paused.
+      setImmediate(() => this.count());
+      return inflated;
+    };
+    // With one message in line at a time, a call cannot keep others waiting behind all of its own.
+    const inOrder = pLimit(1);
     call.decompressMessage = (message, encoding) =>
-      inflateInTurn(async () => {
-        const inflated = this.over ? Buffer.alloc(0) : await inflate(message, encoding);
-        decodedBytes.set(message, inflated.length * DECODED_PER_BYTE);
-        // By then it is gone from the queue, unless the call is paused.
-        setImmediate(() => this.count());
-        return inflated;
-      });
+      encoding === 'identity'
+        ? inflate(message, encoding)
+        : inOrder(() => inflateInTurn(inflateAndCount, message, encoding));
   }
 
   private count(): void {

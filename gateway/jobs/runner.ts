@@ -14,6 +14,8 @@ import { Turns } from './turns.js';
 const CHECK_MS = 1000;
 /** When the gateway stops, tasks get this long to finish before they are handed back. */
 const GRACE_MS = 1000;
+/** A deleted pool's queue can be cleared only once its tasks have been handed back. */
+const REMOVAL_PATIENCE_MS = 60_000;
 
 interface Lane extends Access {
   consumer: Consumer;
@@ -80,18 +82,18 @@ export class Runner {
 
   /** Tasks that were handed back may have outlasted the operator's clearing of the queue. */
   private async removeLane(pool: string): Promise<void> {
-    await this.closeLane(pool);
+    await this.closeLane(pool, REMOVAL_PATIENCE_MS);
     if (!this.lanes.has(pool)) {
       await this.context.store.queues.clearTasks(pool).catch(() => undefined);
     }
   }
 
-  private async closeLane(key: string): Promise<void> {
+  private async closeLane(key: string, patienceMs?: number): Promise<void> {
     const { consumer, pods } = this.lanes.get(key)!;
     this.lanes.delete(key);
     const held = [...this.running].filter(([, { pool }]) => pool === key);
     const timer = setTimeout(() => held.forEach(([stop]) => stop.abort()), GRACE_MS);
-    await consumer.close();
+    await consumer.close(patienceMs);
     clearTimeout(timer);
     for (const [stop] of held) stop.abort();
     pods.close();

@@ -56,6 +56,8 @@ export class Sweeper {
       };
       const job = await store.tasks.complete(task, { outcome }, {});
       if (job) this.context.finished(job);
+      // A task may have been queued after the pool's queue was cleared.
+      await store.queues.clearTasks(pool);
     }
     await store.tasks.postpone('tasks', [task], RECHECK_MS);
   }

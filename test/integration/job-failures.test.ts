@@ -155,6 +155,6 @@ describe('jobs under failure', function () {
     await jobs.until(id, (job) => job.startedAt);
     await site.dev.write([NO_STREAM_PODS, POOL]);
     expect(await jobs.wait(id)).to.include({ phase: 'Failed', reason: 'PoolDeleted' });
-    await until(async () => (await site.keys('*default/brief*')).length === 0);
+    await until(async () => expect(await site.keys('*default/brief*')).to.eql([]));
   });
 });
