@@ -50,7 +50,7 @@ describe('jobs under failure', function () {
     const id = await begin(LONG);
     await signalBusyPods('SIGSTOP');
     expect((await jobs.wait(id)).result).to.deep.equal(undisturbed);
-    expect(site.dev.logs.map(({ reason }) => reason)).to.include('it fell silent');
+    await until(() => site.dev.logs.some(({ reason }) => reason === 'it fell silent'));
   });
 
   it('does not count a drained pod as a failure', async () => {

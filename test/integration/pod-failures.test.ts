@@ -107,7 +107,7 @@ describe('a stream whose pod fails', () => {
         code: 'INTERNAL',
         details: '3 pods in a row died on this stream, at or soon after chunk 21',
       });
-      expect(deaths() - before).to.equal(3);
+      await until(() => expect(deaths() - before).to.equal(3));
       for (const stream of neighbours) {
         expect((await stream.finish()).code).to.equal('OK');
         expect(stream.results()).to.eql(expected);

@@ -98,7 +98,9 @@ describe('traces, as an OTLP collector receives them', () => {
       'stream.open > stream.claim',
       'stream.open > stream.recover',
     ]);
-    const moved = workload.site.dev.logs.find(({ msg }) => msg === 'stream moved');
+    const moved = await until(() =>
+      workload.site.dev.logs.find(({ msg }) => msg === 'stream moved'),
+    );
     expect(moved).to.include({ stream, traceId: trace.id });
   });
 

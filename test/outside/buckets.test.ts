@@ -129,7 +129,7 @@ describe('large data in an S3 bucket', function () {
     const { id, resultRef } = await jobs.run(upTo(5000, { ttlSecondsAfterFinished: 10 }));
     outlets.write({});
     await until(async () => (await jobs.call('GET', `/v1/jobs/${id}`)).status === 404);
-    expect(dev.logs.find(({ job }) => job === id).msg).to.include('undeclared place');
+    await until(() => dev.logs.some(({ job, msg }) => job === id && /undeclared place/.test(msg)));
     expect(await s3.keys()).to.include(resultRef.key);
   });
 });
