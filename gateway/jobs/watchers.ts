@@ -16,8 +16,8 @@ export interface WatchOptions {
   signal?: AbortSignal | undefined;
 }
 
-/** Takes the job's new phase if a notice named it, and the job itself if it ended on this gateway. */
-type Wake = (phase?: Phase, ended?: Job) => void;
+/** Takes the job's new phase if a notice named it, or the job itself if it ended on this gateway. */
+type Wake = (news: { phase?: Phase; ended?: Job }) => void;
 
 /** Wakes whoever waits for a job when any gateway, or the operator, changes it. */
 export class Watchers {
@@ -27,7 +27,7 @@ export class Watchers {
   private stopped = false;
 
   constructor(private readonly store: Store) {
-    store.on('job-changed', (id, phase) => this.byJob.get(id)?.forEach((wake) => wake(phase)));
+    store.on('job-changed', (id, phase) => this.byJob.get(id)?.forEach((wake) => wake({ phase })));
     store.on('connected', () => this.wakeAll());
   }
 
@@ -38,7 +38,7 @@ export class Watchers {
   async *follow(id: string, { watcher, progress, signal }: WatchOptions): AsyncGenerator<Job> {
     let ring = () => {};
     let outcome: Job | undefined;
-    const wake: Wake = (phase, ended) => {
+    const wake: Wake = ({ phase, ended }) => {
       outcome ??= ended;
       if (progress || !phase || isFinished({ phase })) ring();
     };
@@ -64,7 +64,7 @@ export class Watchers {
 
   /** Spares those who wait on this gateway a trip to Redis. */
   ended(job: Job): void {
-    this.byJob.get(job.head.id)?.forEach((wake) => wake(job.state.phase, job));
+    this.byJob.get(job.head.id)?.forEach((wake) => wake({ ended: job }));
   }
 
   stop(): void {
@@ -94,6 +94,6 @@ export class Watchers {
   }
 
   private wakeAll(): void {
-    for (const wakers of this.byJob.values()) for (const wake of wakers) wake();
+    for (const wakers of this.byJob.values()) for (const wake of wakers) wake({});
   }
 }

@@ -1,3 +1,5 @@
+import { toBytes } from '../../core/samples.js';
+
 const BLOCK_SAMPLES = 1024;
 
 /**
@@ -10,15 +12,14 @@ export class SampleArena {
   private used = 0;
 
   store(values: number[]): Buffer {
-    if (values.length > BLOCK_SAMPLES / 4) return Buffer.from(new Float32Array(values).buffer);
+    if (values.length > BLOCK_SAMPLES / 4) return toBytes(new Float32Array(values));
     if (this.used + values.length > this.block.length) {
       this.block = new Float32Array(BLOCK_SAMPLES);
       this.used = 0;
     }
-    const { block, used } = this;
-    block.set(values, used);
+    const place = this.block.subarray(this.used, this.used + values.length);
+    place.set(values);
     this.used += values.length;
-    const size = block.BYTES_PER_ELEMENT;
-    return Buffer.from(block.buffer, used * size, values.length * size);
+    return toBytes(place);
   }
 }

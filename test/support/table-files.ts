@@ -1,3 +1,5 @@
+import { openRecording } from '../../core/tables/recording.js';
+
 /** A file's content as the table reader takes it, cut into pieces of `size` bytes. */
 export async function* inPieces(content, size = 65_536) {
   const bytes = Buffer.from(content);
@@ -13,4 +15,15 @@ export async function refusalOf(promise) {
     throw error;
   }
   throw new Error('it was not refused');
+}
+
+/** A whole recording: what it says of itself, and all its samples. */
+export async function readRecording(content, options = {}, pieceSize?) {
+  const { batches, sampleRate, ...rest } = await openRecording(
+    inPieces(content, pieceSize),
+    options,
+  );
+  const samples = [];
+  for await (const batch of batches) samples.push(...batch);
+  return { ...rest, hz: sampleRate?.hz, samples };
 }
