@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { AwsClient } from 'aws4fetch';
+import pRetry from 'p-retry';
 import { EmberpoolError, type ErrorCode } from '../../core/errors.js';
 import { objectLimits } from '../../core/limits/jobs.js';
 import type { BucketSettings } from '../jobs/outlets.js';
@@ -10,6 +11,8 @@ export const RESULTS_FOLDER = 'emberpool-results/';
 
 /** S3 takes 10,000 parts of at least 5 MiB. */
 const PART_BYTES = 8 * 1024 * 1024;
+
+const RETRIES = { retries: 3, minTimeout: 50, randomize: true };
 
 interface Request {
   method?: 'GET' | 'PUT' | 'POST' | 'DELETE';
@@ -38,17 +41,18 @@ export class Bucket implements Shelf {
   constructor(private readonly settings: BucketSettings) {
     const { name, endpoint, bucket, region } = settings;
     this.id = `bucket:${name}`;
-    this.client = new AwsClient({ ...settings, service: 's3', retries: 3 });
+    this.client = new AwsClient({ ...settings, service: 's3' });
     const service = endpoint?.replace(/\/+$/, '') ?? `https://s3.${region}.amazonaws.com`;
     this.base = `${service}/${bucket}`;
   }
 
   async get(key: string): Promise<AsyncIterable<Uint8Array>> {
-    const { body } = await this.send(key, {});
+    // The response must be held until it is read: collecting it empties its body, without an error.
+    const response = await this.send(key, {});
     const broken = (cause: unknown) => this.error('UNAVAILABLE', 'the download broke off', cause);
     return (async function* () {
       try {
-        yield* body ?? [];
+        yield* response.body ?? [];
       } catch (cause) {
         throw broken(cause);
       }
@@ -113,7 +117,16 @@ export class Bucket implements Shelf {
     return text;
   }
 
-  private async send(key: string | undefined, { method = 'GET', query = {}, body }: Request) {
+  /** A bucket that says it is busy is asked again. One that is silent has had its time. */
+  private send(key: string | undefined, request: Request): Promise<Response> {
+    return pRetry(() => this.sendOnce(key, request), {
+      ...RETRIES,
+      shouldRetry: (error) =>
+        error instanceof EmberpoolError && error.code === 'UNAVAILABLE' && !error.cause,
+    });
+  }
+
+  private async sendOnce(key: string | undefined, { method = 'GET', query = {}, body }: Request) {
     const steps = key === undefined ? [] : (this.settings.prefix + key).split('/');
     const path = [this.base, ...steps.map(encodeURIComponent)].join('/');
     const search = Object.entries(query).map(
@@ -122,12 +135,13 @@ export class Bucket implements Shelf {
     // Signing the body's hash protects it over plain HTTP too.
     const hash = createHash('sha256').update(body ?? '');
     const headers = { 'x-amz-content-sha256': hash.digest('hex') };
+    const url = search.length > 0 ? `${path}?${search.join('&')}` : path;
+    const signed = await this.client.sign(url, { method, headers, body });
     // Ends with the answer's head, as a large body may be read slowly.
     const timeout = new AbortController();
     const timer = setTimeout(() => timeout.abort(), objectLimits.requestTimeoutMs);
-    const init = { method, headers, body, signal: timeout.signal, redirect: 'manual' } as const;
-    const response = await this.client
-      .fetch(search.length > 0 ? `${path}?${search.join('&')}` : path, init)
+    // A signal that is given through the signed request is lost when that is collected.
+    const response = await fetch(signed, { signal: timeout.signal, redirect: 'manual' })
       .catch((cause: unknown) =>
         Promise.reject(this.error('UNAVAILABLE', 'it does not answer', cause)),
       )

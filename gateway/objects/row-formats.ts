@@ -1,4 +1,5 @@
 import { StringDecoder } from 'node:string_decoder';
+import { EmberpoolError } from '../../core/errors.js';
 
 export type Row = Record<string, unknown>;
 /** Batches of rows, each row as its JSON text. */
@@ -7,14 +8,23 @@ export type Lines = AsyncIterable<string[]> | Iterable<string[]>;
 const NUMBER = /^-?\d+(\.\d+)?(e[-+]?\d+)?$/i;
 const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/;
 
-export async function* splitLines(bytes: AsyncIterable<Uint8Array>): AsyncGenerator<string[]> {
+/** Counts the lines, so that rows that were cut short never pass for whole. */
+export async function* splitLines(
+  bytes: AsyncIterable<Uint8Array>,
+  expected: number,
+): AsyncGenerator<string[]> {
   const decoder = new StringDecoder();
   let rest = '';
+  let count = 0;
   for await (const piece of bytes) {
     const lines = decoder.write(piece).split('\n');
     lines[0] = rest + lines[0];
     rest = lines.pop()!;
+    count += lines.length;
     if (lines.length > 0) yield lines;
+  }
+  if (count !== expected) {
+    throw new EmberpoolError('DATA_LOSS', `the stored result has ${count} rows, not ${expected}`);
   }
 }
 

@@ -91,7 +91,7 @@ export class RowSink {
 
   /** The JSON Lines stay beside it, since CSV cannot tell a number from text. */
   private async copyAsCsv(shelf: Shelf, name: string, columns: string[]): Promise<void> {
-    const lines = splitLines(await shelf.read(this.job, name));
+    const lines = splitLines(await shelf.read(this.job, name), this.rows);
     this.writer = await this.begin(shelf, 'csv');
     for await (const text of toCsv(columns, lines)) await this.writer.write(Buffer.from(text));
     await this.writer.end();

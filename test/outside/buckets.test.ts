@@ -85,6 +85,15 @@ describe('large data in an S3 bucket', function () {
     await until(async () => (await ofJob()).length === 0);
   });
 
+  it('breaks off a download whose object was cut short', async () => {
+    const { resultRef } = await jobs.run(upTo(5000));
+    await s3.put(resultRef.key.replace(/csv$/, 'jsonl'), '{"n":1}\n');
+    for (const format of ['json', 'csv']) {
+      const answer = await jobs.call('GET', `${resultRef.url}?format=${format}`).catch(String);
+      expect(answer).to.match(/terminated|fetch failed/);
+    }
+  });
+
   it('reads returns and a correlation matrix by key', async () => {
     await s3.put('team/returns.json', JSON.stringify(RETURNS));
     const { result } = await jobs.run(risk());

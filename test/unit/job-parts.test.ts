@@ -27,7 +27,9 @@ describe("a result's rows", () => {
       const pieces = Array.from({ length: count }, (_, i) =>
         bytes.subarray(i * size, (i + 1) * size),
       );
-      const json = await text(toJson({ columns: ['a'] }, splitLines(Readable.from(pieces))));
+      const json = await text(
+        toJson({ columns: ['a'] }, splitLines(Readable.from(pieces), given.length)),
+      );
       expect(JSON.parse(json).rows).to.deep.equal(given);
     });
     await fc.assert(property, { seed: 1 });
