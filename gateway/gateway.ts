@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { Registry } from 'prom-client';
 import { EmberpoolError } from '../core/errors.js';
 import { hostPort } from '../core/grpc.js';
+import { grpcLimits, httpLimits } from '../core/limits/callers.js';
 import type { Logger } from '../core/log.js';
 import type { Store } from '../core/store/store.js';
 import { createRegistry } from '../core/telemetry/registry.js';
@@ -15,7 +16,7 @@ import { isLoopback } from './http/guard.js';
 import { createHttpDoor } from './http/server.js';
 import { addStatusRoutes } from './http/status-routes.js';
 import { startJobEngine } from './jobs/engine.js';
-import { createGrpcListener, listen } from './listen.js';
+import { createGrpcListener, limitConnections, listen } from './listen.js';
 import { createMetrics } from './metrics.js';
 import { defaultSettings, type GatewaySettings } from './options.js';
 import { Catalogue } from './pools/catalogue.js';
@@ -77,7 +78,7 @@ export async function startGateway(given: GatewayOptions): Promise<Gateway> {
   const options = { ...defaultSettings, ...given };
   const certificates = Certificates.watch(options, options.log);
   const context = await createContext(options);
-  const { store, log, catalogue, slots } = context;
+  const { store, log, catalogue, slots, metrics } = context;
   let stopping = false;
   const ready = () => store.ready && !stopping && (options.ready?.() ?? true);
 
@@ -97,6 +98,8 @@ export async function startGateway(given: GatewayOptions): Promise<Gateway> {
   const healthTimer = setInterval(() => grpc.setServing(ready()), HEALTH_CHECK_MS);
   await http.ready();
   const grpcListener = createGrpcListener(grpc.server, certificates);
+  limitConnections(grpcListener, grpcLimits.connections, metrics.refusals);
+  limitConnections(http.server, httpLimits.connections, metrics.refusals);
   const grpcPort = await listen(grpcListener, 'grpc', options.host, options.grpcPort);
   const httpPort = await listen(http.server, 'http', options.host, options.httpPort);
 

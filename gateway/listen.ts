@@ -4,11 +4,22 @@ import { createServer as createTlsServer } from 'node:tls';
 import { ServerCredentials, type Server as GrpcServer } from '@grpc/grpc-js';
 import { EmberpoolError, messageOf } from '../core/errors.js';
 import { hostPort } from '../core/grpc.js';
+import type { Metrics } from './metrics.js';
 import type { Certificates } from './tls.js';
 
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 /** Every device of a gateway that has just stopped may connect at once. */
 const BACKLOG = 4096;
+
+/** Each connection takes memory before it has shown a key. */
+export function limitConnections(
+  server: Server,
+  limit: number,
+  refusals: Metrics['refusals'],
+): void {
+  server.maxConnections = limit;
+  server.on('drop', () => refusals.inc({ code: 'RESOURCE_EXHAUSTED' }));
+}
 
 /** Gives the port, which the system picks if it is 0. */
 export async function listen(server: Server, door: string, host: string, port: number) {

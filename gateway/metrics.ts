@@ -48,7 +48,7 @@ export function createMetrics(registry: Registry) {
     }),
     refusals: new Counter({
       name: 'emberpool_refusals_total',
-      help: 'Calls and requests refused at the door, by gRPC status.',
+      help: 'Connections, calls and requests refused at the door, by gRPC status.',
       labelNames: ['code'],
       registers,
     }),

@@ -18,7 +18,22 @@ export const keylessLimits: typeof keyLimits = {
   requestsPerSecond: 500,
 };
 
+export const grpcLimits = {
+  /** Connections to one gateway. Further ones are closed at once. */
+  connections: 25_000,
+  /** Health calls on one gateway. Past it, the oldest ends. */
+  healthCalls: 5000,
+  /** Reflection calls on one gateway. Past it, the oldest ends. */
+  reflectionCalls: 50,
+  /** Requests in one health or reflection call. */
+  publicRequests: 200,
+  /** Characters in one such request, written as JSON. */
+  publicRequestLength: 2048,
+} as const;
+
 export const httpLimits = {
+  /** Connections to one gateway. Further ones are closed at once. */
+  connections: 25_000,
   /** A request's body. */
   bodyBytes: 8 * 1024 * 1024,
   /** `[` and `{` in a JSON body. Millions of them would hold up every stream while they are parsed. */

@@ -20,6 +20,8 @@ export class Table {
   readonly sample: Row[];
   readonly preamble: Line[];
   readonly decimal: DecimalMark;
+  /** The first note of a line that was not taken for data. */
+  leftOut: string | undefined;
   private readonly layout: Layout;
   private readonly separator: Separator;
 
@@ -60,7 +62,7 @@ export class Table {
     this.preamble = this.layout.preamble;
     const { rows, stray } = this.layout;
     if (stray) {
-      notes.push(`line ${stray.number} is left out: the data begins at line ${rows[0]!.number}`);
+      this.leaveOut(`line ${stray.number} is left out: the data begins at line ${rows[0]!.number}`);
     }
     this.sample = rows.slice(0, rows.findLastIndex((row) => !this.mayBeFooter(row)) + 1);
     this.decimal = options.decimal ?? detectDecimalMark(this.sample, this.separator);
@@ -81,7 +83,7 @@ export class Table {
     const [first] = held;
     if (!first) return;
     const others = held.length > 1 ? `, with the ${held.length - 1} after it` : '';
-    this.notes.push(
+    this.leaveOut(
       `line ${first.number} is not a whole row of data and is left out${others}: ${quoted(first.text)}`,
     );
   }
@@ -118,6 +120,11 @@ export class Table {
       (column) => !chosen.includes(column) && (column.isNamed || column.kind !== 'empty'),
     );
     if (unused.length > 0) this.notes.push(`${verdict}: ${listNames(unused)} (--column chooses)`);
+  }
+
+  private leaveOut(note: string): void {
+    this.leftOut ??= note;
+    this.notes.push(note);
   }
 
   /** With a cell too few or too many, the others may stand under the wrong names. */

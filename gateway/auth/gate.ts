@@ -7,10 +7,11 @@ import type { KeyEntry } from './keys-file.js';
 
 const UNLIMITED = { streams: Infinity, queuedJobs: Infinity, requestsPerSecond: Infinity };
 
-/** Finds a key in the headers or metadata that clients put it in. */
-export function presentedKey(header: (name: string) => string | undefined): string | undefined {
+/** What may be a key, in headers or metadata. A proxy's own credentials can stand beside ours. */
+export function presentedKeys(header: (name: string) => string | undefined): string[] {
   const bearer = /^Bearer +(.*)$/i.exec(header('authorization') ?? '')?.[1];
-  return bearer || header('x-api-key') || header('ocp-apim-subscription-key') || undefined;
+  const values = [bearer, header('x-api-key'), header('ocp-apim-subscription-key')];
+  return values.flatMap((value) => value || []);
 }
 
 /** Decides who a caller is, and holds each name to its request rate. */
@@ -57,18 +58,20 @@ export class Gate {
   }
 
   /** Throws UNAUTHENTICATED, or RESOURCE_EXHAUSTED above the caller's rate. */
-  admit(key: string | undefined, api?: ReplacedApi): Caller {
-    const caller = this.identify(key, api);
+  admit(keys: string[], api?: ReplacedApi): Caller {
+    const caller = this.identify(keys, api);
     this.spendToken(caller);
     return caller;
   }
 
-  private identify(key: string | undefined, api: ReplacedApi | undefined): Caller {
+  private identify(keys: string[], api: ReplacedApi | undefined): Caller {
     if (!this.callers) return this.anyone;
-    if (key === undefined && api && this.keylessApis.includes(api)) return this.keyless;
-    const caller = this.callers.get(this.fingerprint(key ?? ''));
-    if (!caller) throw new EmberpoolError('UNAUTHENTICATED', 'Invalid API key');
-    return caller;
+    if (keys.length === 0 && api && this.keylessApis.includes(api)) return this.keyless;
+    for (const key of keys) {
+      const caller = this.callers.get(this.fingerprint(key));
+      if (caller) return caller;
+    }
+    throw new EmberpoolError('UNAUTHENTICATED', 'Invalid API key');
   }
 
   /** Only these are compared, and a caller cannot compute them, so timing tells nothing of a key. */

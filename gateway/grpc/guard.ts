@@ -7,14 +7,14 @@ import {
 } from '@grpc/grpc-js';
 import { toEmberpoolError } from '../../core/errors.js';
 import { toStatus } from '../../core/grpc.js';
+import { grpcLimits } from '../../core/limits/callers.js';
 import type { ReplacedApi } from '../../core/replaced-apis.js';
 import type { Caller } from '../auth/caller.js';
-import { presentedKey } from '../auth/gate.js';
+import { presentedKeys } from '../auth/gate.js';
 import type { GatewayContext } from '../context.js';
+import type { BaseCall } from './base-call.js';
 import { textOf } from './metadata.js';
-
-/** Every other method needs a key. */
-const PUBLIC_SERVICES = ['/grpc.health.v1.', '/grpc.reflection.v1.', '/grpc.reflection.v1alpha.'];
+import { PublicCalls } from './public-calls.js';
 
 const REPLACED_METHODS: Record<string, ReplacedApi> = {
   '/signal_processing.StreamSignal/Process': 'StreamSignal',
@@ -39,14 +39,18 @@ function sendable(details: string): string {
 
 /** Checks the key before any message is read, and makes every status safe to send. */
 export function guard({ gate, metrics }: GatewayContext): ServerInterceptor {
+  // Every other service needs a key.
+  const publicServices = [
+    new PublicCalls('/grpc.health.', grpcLimits.healthCalls),
+    new PublicCalls('/grpc.reflection.', grpcLimits.reflectionCalls),
+  ];
   return ({ path }, call) => {
-    if (PUBLIC_SERVICES.some((prefix) => path.startsWith(prefix))) {
-      return new ServerInterceptingCall(call);
-    }
+    const service = publicServices.find(({ pathPrefix }) => path.startsWith(pathPrefix));
+    if (service) return service.admit(call as BaseCall);
     const listener = new ServerListenerBuilder().withOnReceiveMetadata((metadata, next) => {
       try {
-        const key = presentedKey((name) => textOf(metadata, name));
-        callers.set(metadata, gate.admit(key, REPLACED_METHODS[path]));
+        const keys = presentedKeys((name) => textOf(metadata, name));
+        callers.set(metadata, gate.admit(keys, REPLACED_METHODS[path]));
       } catch (error) {
         const refusal = toEmberpoolError(error);
         metrics.refusals.inc({ code: refusal.code });

@@ -1,28 +1,15 @@
 /** Counts what grpc-js holds of a call's messages before it hands them over. */
-import type { ServerHttp2Stream } from 'node:http2';
-import type { ServerInterceptingCallInterface, ServerInterceptor } from '@grpc/grpc-js';
+import type { ServerInterceptor } from '@grpc/grpc-js';
 import pLimit from 'p-limit';
 import type { EmberpoolError } from '../../core/errors.js';
 import { toStatus } from '../../core/grpc.js';
+import { resetSoon, type BaseCall } from './base-call.js';
 import type { MemoryBudget } from './memory-budget.js';
-
-/** With its private state, which is why package.json names the exact version of grpc-js. */
-interface BaseCall extends ServerInterceptingCallInterface {
-  stream: ServerHttp2Stream;
-  decoder: {
-    readCompressFlag: Buffer;
-    readPartialMessage: Buffer[];
-    readMessageSize: number;
-    readMessageRemaining: number;
-    readSizeRemaining: number;
-  };
-  incomingEncoding: string;
-  readQueue: { compressedMessage: Buffer | null }[];
-  decompressMessage(message: Buffer, encoding: string): Buffer | Promise<Buffer>;
-}
 
 /** What a piece of a message takes in memory beside its bytes, so that tiny pieces count too. */
 const PIECE_OVERHEAD_BYTES = 256;
+/** Fewer messages than this in a call's queue are not worth counting. */
+const FEW_MESSAGES = 64;
 /** A float of four bytes is decoded into eight. */
 const DECODED_PER_BYTE = 2;
 const NO_FLAG = Buffer.alloc(1);
@@ -42,6 +29,7 @@ class Intake {
 
   watch(): void {
     this.call.stream.on('data', () => this.afterData());
+    this.call.stream.once('finish', () => this.call.stream.readableEnded || resetSoon(this.call));
     this.call.stream.once('close', () => {
       this.over = true;
       this.budget.forget(this);
@@ -56,6 +44,7 @@ class Intake {
     call.decoder.readPartialMessage = [];
     call.readQueue = [];
     call.sendStatus(toStatus(error));
+    resetSoon(call);
   }
 
   private afterData(): void {
@@ -99,11 +88,12 @@ class Intake {
     return readMessageSize - readMessageRemaining + pieces.length * PIECE_OVERHEAD_BYTES;
   }
 
-  /** Without compression, a paused call queues no more than one frame of HTTP/2 brought. */
+  /** A paused call queues what one frame of HTTP/2 brought, which may be thousands of messages. */
   private queuedBytes(): number {
-    if (this.call.incomingEncoding === 'identity') return 0;
-    let bytes = 0;
-    for (const { compressedMessage: message } of this.call.readQueue) {
+    const { readQueue, incomingEncoding } = this.call;
+    let bytes = readQueue.length > FEW_MESSAGES ? readQueue.length * PIECE_OVERHEAD_BYTES : 0;
+    if (incomingEncoding === 'identity') return bytes;
+    for (const { compressedMessage: message } of readQueue) {
       if (message) bytes += message.length + (decodedBytes.get(message) ?? 0);
     }
     return bytes;

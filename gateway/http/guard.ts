@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { EmberpoolError, toEmberpoolError } from '../../core/errors.js';
 import type { ReplacedApi } from '../../core/replaced-apis.js';
 import type { Caller } from '../auth/caller.js';
-import { presentedKey } from '../auth/gate.js';
+import { presentedKeys } from '../auth/gate.js';
 import type { GatewayContext } from '../context.js';
 
 declare module 'fastify' {
@@ -36,11 +36,11 @@ function refuseForeignPages({ hostname, host, headers: { origin } }: FastifyRequ
   }
 }
 
-function keyOf(request: FastifyRequest): string | undefined {
-  const key = presentedKey((name) => headerOf(request, name));
-  if (key !== undefined || request.routeOptions.config.api !== 'runSimulation') return key;
+function keysOf(request: FastifyRequest): string[] {
+  const keys = presentedKeys((name) => headerOf(request, name));
+  if (request.routeOptions.config.api !== 'runSimulation') return keys;
   const { code } = request.query as { code?: string | string[] };
-  return code?.toString() || undefined;
+  return code ? [...keys, code.toString()] : keys;
 }
 
 /** Checks each request before its body is read. */
@@ -51,7 +51,7 @@ export function guard(app: FastifyInstance, context: GatewayContext, host: strin
     try {
       if (isLoopback(host)) refuseForeignPages(request);
       if (!config.public && !request.is404) {
-        request.caller = context.gate.admit(keyOf(request), config.api);
+        request.caller = context.gate.admit(keysOf(request), config.api);
       }
     } catch (error) {
       const refusal = toEmberpoolError(error);

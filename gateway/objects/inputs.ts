@@ -19,8 +19,7 @@ async function readTable(bytes: Buffer, shape: 'list' | 'matrix'): Promise<unkno
   const table = await Table.open(new ByteReader(Readable.from([bytes])), {});
   const rows: Row[] = [];
   for await (const batch of table.rows()) for (const row of batch) rows.push(row);
-  const leftOut = table.notes.find((note) => note.includes('left out'));
-  if (leftOut) throw refusal(leftOut);
+  if (table.leftOut) throw refusal(table.leftOut);
   const holdsNumbers = (column: Column) =>
     rows.some((row) => !Number.isNaN(table.number(row, column)));
   const first = table.columns.findIndex(holdsNumbers);

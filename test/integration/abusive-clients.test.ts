@@ -142,6 +142,13 @@ describe('a gateway with a heap of 128 MB, and clients that misbehave', function
     await until(() => expect(shed()).to.have.length.above(15));
   });
 
+  it('sheds paused calls that each queue hundreds of tiny chunks', async () => {
+    const chunks = range(1, 2000).map((sequence) => chunkFrame(sequence, [1]));
+    const calls = flood(300, [Buffer.concat([openFrame('full'), ...chunks])]);
+    const { code, details } = await Promise.race(calls.map((call) => call.ended));
+    expect([code, details]).to.match(/^RESOURCE_EXHAUSTED,the gateway is short of memory/);
+  });
+
   it('reads a compressed message whose header comes a byte at a time', async () => {
     const { stream, ended } = raw.call(OWN_API, { 'grpc-encoding': 'gzip' });
     const packed = compressed(openFrame('default'));

@@ -115,6 +115,16 @@ describe('API keys', () => {
     });
   }
 
+  it("finds its key beside a proxy's own credentials", async () => {
+    for (const headers of [
+      { authorization: 'Bearer of-the-proxy', 'ocp-apim-subscription-key': 'secret-of-phones' },
+      { authorization: 'Bearer secret-of-phones', 'ocp-apim-subscription-key': 'of-the-proxy' },
+    ]) {
+      expect((await call('/v1/pools', headers)).status).to.equal(200);
+      expect((await openCall(address, {}, { metadata: headers }).finish()).code).to.equal('OK');
+    }
+  });
+
   it('holds a key to its namespaces', async () => {
     const outside = openCall(address, { processor: 'default/default' }, as('lab'));
     expect((await outside.ended).code).to.equal('PERMISSION_DENIED');
