@@ -17,6 +17,10 @@ export const streamLimits = {
   snapshotBytes: 32 * MIB,
   /** Chunks whose results a confirming client has not confirmed. */
   unconfirmedBytes: 32 * MIB,
+  /** Unanswered chunks that a gateway's streams share evenly. A call that has its share is read no further. */
+  sharedChunksInFlight: 1024,
+  /** The smallest such share. */
+  leastChunksInFlight: 4,
   /** What all of a gateway's calls may hold in chunks, results and half-sent messages, as a part of its heap limit. */
   heapShare: 0.25,
   /** Stream calls on one gateway. */

@@ -18,19 +18,17 @@ function add(counts: StageCounts, stage: string, bound: string, count: number): 
   buckets[bound] = (buckets[bound] ?? 0) + count;
 }
 
-function sum(parts: StageCounts[]): StageCounts {
-  const total: StageCounts = {};
-  for (const [stage, buckets] of parts.flatMap((part) => Object.entries(part))) {
-    for (const [bound, count] of Object.entries(buckets)) add(total, stage, bound, count);
+function addAll(total: StageCounts, part: StageCounts, sign: number): void {
+  for (const [stage, buckets] of Object.entries(part)) {
+    for (const [bound, count] of Object.entries(buckets)) add(total, stage, bound, sign * count);
   }
-  return total;
 }
 
 /** What this gateway's histograms have gained in the last minute. */
 export class RecentLatency {
-  counts: StageCounts = {};
+  readonly counts: StageCounts = {};
 
-  private gains: { at: number; counts: StageCounts }[] = [];
+  private readonly gains: { at: number; counts: StageCounts }[] = [];
   /** By series rather than by stage, since a deleted pool takes its series away. */
   private seen = new Map<string, number>();
 
@@ -51,9 +49,11 @@ export class RecentLatency {
       }
     }
     this.seen = seen;
-    this.gains = this.gains.filter(({ at }) => now - at < WINDOW_MS);
     this.gains.push({ at: now, counts: gained });
-    this.counts = sum(this.gains.map(({ counts }) => counts));
+    addAll(this.counts, gained, +1);
+    while (now - this.gains[0]!.at >= WINDOW_MS) {
+      addAll(this.counts, this.gains.shift()!.counts, -1);
+    }
   }
 }
 
@@ -75,7 +75,9 @@ function quantileMs(buckets: Record<string, number>, rank: number): number {
 }
 
 export function percentilesOf(gateways: StageCounts[]): StageLatency[] {
-  return Object.entries(sum(gateways)).flatMap(([key, buckets]) => {
+  const total: StageCounts = {};
+  for (const counts of gateways) addAll(total, counts, +1);
+  return Object.entries(total).flatMap(([key, buckets]) => {
     const count = buckets['+Inf'];
     if (!count) return [];
     const [group, stage] = key.split('/') as [StageGroup, string];

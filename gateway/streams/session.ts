@@ -33,6 +33,8 @@ export interface SessionParts {
   store: Pick<CheckpointStore, 'write'>;
   usher: RunnerParts['usher'];
   telemetry: StreamTelemetry;
+  /** How many chunks the stream may have unanswered just now. */
+  share(): number;
 }
 
 interface SessionEvents {
@@ -266,7 +268,9 @@ export class Session extends EventEmitter<SessionEvents> {
   }
 
   private adjustReading(): void {
-    this.client.setReading(this.costUnanswered < WINDOW_COST && this.client.hasRoom());
+    const unanswered = this.journal.last - Math.max(this.acknowledged, this.inherited);
+    const isWithinShare = unanswered < this.parts.share() && this.costUnanswered < WINDOW_COST;
+    this.client.setReading(isWithinShare && this.client.hasRoom());
   }
 
   private checkIdle(): void {

@@ -77,6 +77,9 @@ export class Sessions {
   /** By epoch and key, which together name one call's hold on a stream. */
   private readonly live = new Map<string, OpenStream>();
   private quietUntil = 0;
+  /** Others wait behind all that a fast stream has in flight, so it gets less the more they are. */
+  private readonly share = () =>
+    Math.max(streamLimits.leastChunksInFlight, streamLimits.sharedChunksInFlight / this.live.size);
 
   constructor(
     private readonly context: GatewayContext,
@@ -126,9 +129,11 @@ export class Sessions {
     const about = { id, owner: request.caller.name, processor: name, pool: tenure.pool, resumed };
     const telemetry = new StreamTelemetry(this.context, about, began, request.traceparent);
     const lastResult = request.fromOldest ? opened.checkpoint.snapshot.results : request.lastResult;
-    const { usher } = this;
-    const parts = { id, processor, opened, telemetry, lastResult, usher, store: store.checkpoints };
-    const session = new Session(parts, client);
+    const { usher, share } = this;
+    const session = new Session(
+      { id, processor, opened, telemetry, lastResult, usher, share, store: store.checkpoints },
+      client,
+    );
     const handle = `${tenure.epoch} ${tenure.key}`;
     const close = async (checkpoint: Disposal, error?: EmberpoolError) => {
       if (!this.live.delete(handle)) return;

@@ -165,6 +165,20 @@ describe('a gateway with a heap of 128 MB, and clients that misbehave', function
     await until(async () => (await jobs.metric('emberpool_chunks_total')) > before + 10_000);
   });
 
+  it('takes only its share of chunks from a fast call among many', async () => {
+    const { sharedChunksInFlight, leastChunksInFlight } = streamLimits;
+    const others = sharedChunksInFlight / leastChunksInFlight;
+    flood(others, [openFrame('full')]);
+    await until(async () => (await site.pool('stream-full')).waiting === others);
+    const before = await jobs.metric('emberpool_chunks_total');
+    const chunks = range(1, 50).map((sequence) => chunkFrame(sequence, [1]));
+    flood(1, [Buffer.concat([openFrame('full'), ...chunks])]);
+    await until(async () => (await site.pool('stream-full')).waiting === others + 1);
+    const taken = async () => (await jobs.metric('emberpool_chunks_total')) - before;
+    await until(async () => (await taken()) >= leastChunksInFlight);
+    expect(await taken()).to.equal(leastChunksInFlight);
+  });
+
   it('refuses thousands of calls past its limit, and ends those that never send', async () => {
     const ends = await Promise.all(flood(3000, []).map((call) => call.ended));
     expect([...new Set(ends.map(({ code, details }) => `${code} ${details}`))]).to.have.members([

@@ -102,6 +102,7 @@ class World {
       store: { write: (write) => this.writes.push(write) },
       usher: new Usher(slots as never, links as never),
       telemetry: silent,
+      share: () => Infinity,
     };
     const client = {
       opened: () => undefined,
