@@ -6,13 +6,13 @@ import {
   type ServerInterceptor,
 } from '@grpc/grpc-js';
 import { toEmberpoolError } from '../../core/errors.js';
+import type { BaseCall } from '../../core/grpc-base-call.js';
 import { toStatus } from '../../core/grpc.js';
 import { grpcLimits } from '../../core/limits/callers.js';
 import type { ReplacedApi } from '../../core/replaced-apis.js';
 import type { Caller } from '../auth/caller.js';
 import { presentedKeys } from '../auth/gate.js';
 import type { GatewayContext } from '../context.js';
-import type { BaseCall } from './base-call.js';
 import { textOf } from './metadata.js';
 import { PublicCalls } from './public-calls.js';
 

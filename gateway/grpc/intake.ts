@@ -2,8 +2,8 @@
 import type { ServerInterceptor } from '@grpc/grpc-js';
 import pLimit from 'p-limit';
 import type { EmberpoolError } from '../../core/errors.js';
+import { resetSoon, type BaseCall } from '../../core/grpc-base-call.js';
 import { toStatus } from '../../core/grpc.js';
-import { resetSoon, type BaseCall } from './base-call.js';
 import type { MemoryBudget } from './memory-budget.js';
 
 /** What a piece of a message takes in memory beside its bytes, so that tiny pieces count too. */

@@ -4,8 +4,8 @@ import {
   ServerListenerBuilder,
   status,
 } from '@grpc/grpc-js';
+import { resetSoon, type BaseCall } from '../../core/grpc-base-call.js';
 import { grpcLimits } from '../../core/limits/callers.js';
-import { resetSoon, type BaseCall } from './base-call.js';
 
 function refuse(call: BaseCall, details: string): void {
   call.sendStatus({ code: status.RESOURCE_EXHAUSTED, details });

@@ -3,7 +3,10 @@ import { promisify } from 'node:util';
 import { credentials, makeGenericClientConstructor } from '@grpc/grpc-js';
 import { expect } from 'chai';
 import { service as healthService } from 'grpc-health-check';
-import { ProcessorClient } from '../../core/generated/emberpool/processor/v1/processor.js';
+import {
+  ProcessorClient,
+  ProcessorService,
+} from '../../core/generated/emberpool/processor/v1/processor.js';
 import { streamLimits } from '../../core/limits/streams.js';
 import {
   chunkOf,
@@ -15,6 +18,7 @@ import {
   undisturbed,
 } from '../support/calls.js';
 import { startDev } from '../support/dev.js';
+import { connectRaw } from '../support/raw-calls.js';
 import { until } from '../support/until.js';
 
 const packed = { warm: 1, maxPods: 1, slotsPerPod: 50 };
@@ -322,6 +326,14 @@ describe('stream calls', () => {
     const error = await new Promise((resolve) => client.link().on('error', resolve).resume());
     expect(error).to.include({ details: "not this pod's token" });
     client.close();
+  });
+
+  it("lets nobody without a pod's token keep a call open on it", async () => {
+    const raw = connectRaw((await poolOf('default')).pods[0].address);
+    const { stream, ended } = raw.call(ProcessorService.link.path);
+    stream.resume();
+    expect((await ended).code).to.equal('UNAUTHENTICATED');
+    await until(() => stream.closed).finally(raw.close);
   });
 
   it('shows pools and streams in `emberpool status`, with an id as harmless text', async () => {
