@@ -40,11 +40,12 @@ export async function startPeer(script, ...args) {
 }
 
 /** `emberpool dev`: gateway and operator, Redis with its append-only file, and a process a pod. */
-export function startEmberpool({
-  streamPool = { warm: 0 },
-  reportPool = { warm: 0 },
-}: Record<string, object>) {
+export function startEmberpool(
+  { streamPool = { warm: 0 }, reportPool = { warm: 0 } }: Record<string, object>,
+  args: string[] = [],
+) {
   return startDev({
+    args,
     // As in the image.
     env: { NODE_OPTIONS: '--max-semi-space-size=4' },
     resources: [

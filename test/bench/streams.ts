@@ -156,6 +156,7 @@ export const streamSuites = {
   opening: compare(opening, [
     ['Emberpool, packed', packed],
     ['Ray, warm actors', python('ray-warm')],
+    ['bare grpc-js echo', echo],
   ]),
   capacity: compare(devicesHeld, [
     ['Emberpool, packed', packed, 200],
