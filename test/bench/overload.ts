@@ -1,6 +1,6 @@
 /** What admitted devices feel while others ask for too much. */
-import { settingsFile } from '../support/jobs.js';
 import { chunkFrame, connectRaw, openFrame, OWN_API } from '../support/raw-calls.js';
+import { settingsFile } from '../support/settings-file.js';
 import { startEmberpool, using } from './contenders.js';
 import { paced, startDriver } from './driver.js';
 import { quantile } from './figures.js';

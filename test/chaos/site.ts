@@ -1,8 +1,9 @@
-import { streamProcessor } from '../support/calls.js';
-import { preload, startInstallation, templateWith } from '../support/installation.js';
-import { settingsFile, startReceiver } from '../support/jobs.js';
+import { preload, startInstallation } from '../support/installation.js';
 import { startProxy } from '../support/proxy.js';
+import { startReceiver } from '../support/receiver.js';
 import { startRedisProxy } from '../support/redis-faults.js';
+import { streamProcessor, templateWith } from '../support/resources.js';
+import { settingsFile } from '../support/settings-file.js';
 
 /** A filter never forgets, so one chunk lost or repeated shows in every later result. */
 export const SIGNAL = {

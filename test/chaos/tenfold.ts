@@ -1,9 +1,10 @@
 // Prints CPU time and memory at a usual size and at ten times that, each on a fresh installation.
 import pLimit from 'p-limit';
-import { chunkOf, range, streamProcessor } from '../support/calls.js';
+import { chunkOf, range } from '../support/calls.js';
 import { Emberpool } from '../../client/index.js';
 import { memoryOf, preload, startInstallation } from '../support/installation.js';
 import { jobsAt, risk } from '../support/jobs.js';
+import { streamProcessor } from '../support/resources.js';
 
 const MIB = 1024 * 1024;
 const pool = { warm: 1, maxPods: 1 };

@@ -1,23 +1,15 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { Emberpool } from '../../client/index.js';
 import { chunkOf, range } from '../support/calls.js';
+import { freePort } from '../support/free-port.js';
 import { api, apply, condition, eventually, home, resource, secretValue } from './kubernetes.js';
 
 const CHUNK_INTERVAL_MS = 100;
 /** More chunks than a stream can send before its test times out. */
 const REFERENCE_CHUNKS = 2000;
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  server.close();
-  return port;
-}
 
 /** For a cluster whose Service addresses do not answer here. A forward ends with its pod. */
 async function forwardService() {

@@ -7,15 +7,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { httpLimits } from '../../core/limits/callers.js';
 import { streamLimits } from '../../core/limits/streams.js';
-import {
-  chunkOf,
-  noDefaultPods,
-  openBothCalls,
-  openCall,
-  range,
-  streamProcessor,
-  undisturbed,
-} from '../support/calls.js';
+import { chunkOf, openBothCalls, openCall, range, undisturbed } from '../support/calls.js';
 import { preload, startInstallation } from '../support/installation.js';
 import { jobsAt, risk } from '../support/jobs.js';
 import {
@@ -26,11 +18,12 @@ import {
   OWN_API,
   SIGNAL_API,
 } from '../support/raw-calls.js';
+import { NO_REPORT_PODS, streamProcessor } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const pool = { warm: 1, maxPods: 1, slotsPerPod: 100 };
 const resources = [
-  noDefaultPods[1],
+  NO_REPORT_PODS,
   streamProcessor('default', { pool }),
   streamProcessor('hop', { signal: { hopSize: 1, windowSize: 64 }, pool }),
   streamProcessor('full', { pool: { warm: 0, maxPods: 1, reusePods: true, claimTimeout: '5m' } }),

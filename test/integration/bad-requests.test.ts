@@ -4,8 +4,9 @@ import { text } from 'node:stream/consumers';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { startDev } from '../support/dev.js';
-import { jobsAt, NO_STREAM_PODS, RETURNS } from '../support/jobs.js';
+import { jobsAt, RETURNS } from '../support/jobs.js';
 import { PAYLOAD } from '../support/replaced-apis.js';
+import { NO_STREAM_PODS } from '../support/resources.js';
 
 const ROUTES = [
   '/v1/jobs',

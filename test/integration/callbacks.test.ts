@@ -1,8 +1,11 @@
 import { createHmac } from 'node:crypto';
 import { expect } from 'chai';
 import { startInstallation } from '../support/installation.js';
-import { jobsAt, NO_STREAM_PODS, risk, settingsFile, startReceiver } from '../support/jobs.js';
+import { jobsAt, risk } from '../support/jobs.js';
 import { jsonLines, startProgram } from '../support/program.js';
+import { startReceiver } from '../support/receiver.js';
+import { NO_STREAM_PODS } from '../support/resources.js';
+import { settingsFile } from '../support/settings-file.js';
 import { until } from '../support/until.js';
 
 const SECRET = 'sécret';

@@ -8,8 +8,9 @@ import { pino } from 'pino';
 import { dashboardLimits } from '../../core/limits/dashboard.js';
 import { Store } from '../../core/store/store.js';
 import { Peeks } from '../../gateway/dashboard/peeks.js';
-import { openCall, range, streamProcessor } from '../support/calls.js';
+import { openCall, range } from '../support/calls.js';
 import { startInstallation } from '../support/installation.js';
+import { NO_REPORT_PODS, streamProcessor } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const KEYS = [
@@ -27,7 +28,7 @@ describe("the dashboard's routes", () => {
     writeFileSync(args[1], JSON.stringify(KEYS));
     const resources = [
       streamProcessor('default', { pool: { warm: 1, slotsPerPod: 8 } }),
-      { kind: 'ProcessorPool', spec: { warm: 0 } },
+      NO_REPORT_PODS,
     ];
     site = await startInstallation({ resources, args });
     other = await site.addGateway({ args });

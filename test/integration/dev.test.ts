@@ -6,15 +6,14 @@ import { expect } from 'chai';
 import { Emberpool } from '../../client/index.js';
 import { startDev } from '../support/dev.js';
 import { startRedis } from '../support/redis.js';
+import { NO_PODS, NO_STREAM_PODS } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const pool = (spec, name = 'default') => ({ kind: 'ProcessorPool', name, spec });
-const noStreamPods = { kind: 'StreamProcessor', spec: { pool: { warm: 0 } } };
 const streamProcessor = (pool) => ({
   kind: 'StreamProcessor',
   spec: { signal: { windowSize: 4 }, pool },
 });
-const noPods = [noStreamPods, pool({ warm: 0 })];
 const withEnv = (...env) => ({ spec: { containers: [{ name: 'processor', env }] } });
 
 async function meansAfter(stream, lastChunk) {
@@ -58,10 +57,10 @@ describe('emberpool dev', () => {
   });
 
   it('leaves nothing after kill -9, not even a pod that was starting', async () => {
-    dev = await startDev({ resources: [noStreamPods, pool({ warm: 1 })] });
+    dev = await startDev({ resources: [NO_STREAM_PODS, pool({ warm: 1 })] });
     const before = childrenOf(dev.pid);
     expect(before).to.include((await logged('started Redis')).redisPid);
-    await dev.write([noStreamPods, pool({ warm: 2 })]);
+    await dev.write([NO_STREAM_PODS, pool({ warm: 2 })]);
     await until(() => childrenOf(dev.pid).length > before.length);
     const children = childrenOf(dev.pid);
     await dev.stop('SIGKILL');
@@ -69,21 +68,21 @@ describe('emberpool dev', () => {
   });
 
   it('follows its files, and keeps the last good settings', async () => {
-    dev = await startDev({ resources: noPods });
-    await dev.write([...noPods, pool({ warm: 1 }, 'extra')]);
+    dev = await startDev({ resources: NO_PODS });
+    await dev.write([...NO_PODS, pool({ warm: 1 }, 'extra')]);
     const { pid } = await until(async () => (await podsOf('extra'))[0]);
 
     const refusal = await dev.write([pool({ wram: 2 }, 'extra')]);
     expect(refusal).to.match(/resources\.yaml:6: spec\.wram: unknown field; did you mean "warm"/);
     expect((await podsOf('extra'))[0].pid).to.equal(pid);
 
-    await dev.write(noPods);
+    await dev.write(NO_PODS);
     await allGone([pid]);
     await until(async () => (await podsOf('extra')) === undefined);
   });
 
   it('replaces a killed pod, and its killed Redis', async () => {
-    dev = await startDev({ resources: [noStreamPods, pool({ warm: 1 })] });
+    dev = await startDev({ resources: [NO_STREAM_PODS, pool({ warm: 1 })] });
     const [{ pid }] = await podsOf('default');
     process.kill((await logged('started Redis')).redisPid, 'SIGKILL');
     process.kill(pid, 'SIGKILL');
@@ -94,7 +93,7 @@ describe('emberpool dev', () => {
   it('gives pods their Secrets, and says why they fail until the Secret is put right', async () => {
     const secretKeyRef = { name: 'node', key: 'options' };
     const template = withEnv({ name: 'NODE_OPTIONS', valueFrom: { secretKeyRef } });
-    const resources = [noStreamPods, pool({ warm: 1, template })];
+    const resources = [NO_STREAM_PODS, pool({ warm: 1, template })];
     const secret = (options) => ({ kind: 'Secret', name: 'node', stringData: { options } });
     dev = await startDev({ resources });
     await logged('has a Secret node with the key options');
@@ -141,14 +140,14 @@ describe('emberpool dev', () => {
   });
 
   it('puts what names no namespace into the one that it is given', async () => {
-    dev = await startDev({ resources: [noStreamPods], args: ['--namespace', 'lab'] });
+    dev = await startDev({ resources: [NO_STREAM_PODS], args: ['--namespace', 'lab'] });
     expect((await dev.pools()).map(({ namespace }) => namespace)).to.deep.equal(['lab', 'lab']);
   });
 
   it('uses the Redis that it is given', async () => {
     const redis = await startRedis();
     try {
-      dev = await startDev({ resources: noPods, args: ['--redis', redis.url] });
+      dev = await startDev({ resources: NO_PODS, args: ['--redis', redis.url] });
       expect(await dev.pools()).to.have.length(2);
       expect(childrenOf(dev.pid)).to.be.empty;
       await dev.stop();
@@ -159,7 +158,7 @@ describe('emberpool dev', () => {
 
   it('refuses a data folder or a port that is in use', async () => {
     const folder = mkdtempSync(join(tmpdir(), 'emberpool-data-'));
-    const sameFolder = { resources: noPods, args: ['--data-dir', folder] };
+    const sameFolder = { resources: NO_PODS, args: ['--data-dir', folder] };
     dev = await startDev(sameFolder);
     expect(await failureOf(sameFolder)).to.include('another `emberpool dev` uses it');
     const args = ['--http-port', new URL(dev.httpUrl).port];

@@ -1,21 +1,14 @@
 import { expect } from 'chai';
 import { Emberpool } from '../../client/index.js';
-import {
-  chunkOf,
-  noDefaultPods,
-  openCall,
-  openSignalCall,
-  range,
-  streamProcessor,
-  undisturbed,
-} from '../support/calls.js';
+import { chunkOf, openCall, openSignalCall, range, undisturbed } from '../support/calls.js';
 import { startInstallation } from '../support/installation.js';
 import { startProxy } from '../support/proxy.js';
+import { NO_REPORT_PODS, streamProcessor } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const pool = { warm: 1, maxPods: 1, slotsPerPod: 20 };
 const resources = [
-  noDefaultPods[1],
+  NO_REPORT_PODS,
   streamProcessor('default', { pool, checkpoint: { interval: '100ms' } }),
   streamProcessor('one-slot', { pool: { ...pool, slotsPerPod: 1, reusePods: true } }),
 ];

@@ -5,7 +5,8 @@ import { settingsOf } from '../../core/jobs/job.js';
 import { reportJobSchema } from '../../core/resources/report-job.js';
 import { Store } from '../../core/store/store.js';
 import { startInstallation } from '../support/installation.js';
-import { endless, jobsAt, NO_STREAM_PODS, risk } from '../support/jobs.js';
+import { endless, jobsAt, risk } from '../support/jobs.js';
+import { NO_STREAM_PODS } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const POOL = { kind: 'ProcessorPool', spec: { warm: 2, maxPods: 3, claimTimeout: '1s' } };

@@ -7,8 +7,11 @@ import { Redis } from 'ioredis';
 import { parseAllDocuments } from 'yaml';
 import { startDev } from '../support/dev.js';
 import { startInstallation } from '../support/installation.js';
-import { jobsAt, NO_STREAM_PODS, settingsFile, startReceiver } from '../support/jobs.js';
+import { jobsAt } from '../support/jobs.js';
 import { startPostgres } from '../support/postgres.js';
+import { startReceiver } from '../support/receiver.js';
+import { NO_STREAM_PODS } from '../support/resources.js';
+import { settingsFile } from '../support/settings-file.js';
 import { until } from '../support/until.js';
 
 const EXAMPLES = 'examples/jobs/with-sources';

@@ -1,7 +1,9 @@
 import { expect } from 'chai';
 import { Emberpool } from '../../client/index.js';
 import { startDev } from '../support/dev.js';
-import { endless, jobsAt, NO_STREAM_PODS, RETURNS, risk, settingsFile } from '../support/jobs.js';
+import { endless, jobsAt, RETURNS, risk } from '../support/jobs.js';
+import { NO_STREAM_PODS } from '../support/resources.js';
+import { settingsFile } from '../support/settings-file.js';
 import { until } from '../support/until.js';
 
 const KEYS = [

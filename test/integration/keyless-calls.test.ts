@@ -3,11 +3,12 @@ import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { loadSync } from '@grpc/proto-loader';
 import { expect } from 'chai';
-import { noDefaultPods, range } from '../support/calls.js';
+import { range } from '../support/calls.js';
 import { startDev } from '../support/dev.js';
 import { preload } from '../support/installation.js';
 import { jobsAt } from '../support/jobs.js';
 import { connectRaw, frame, openFrame } from '../support/raw-calls.js';
+import { NO_PODS } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const PROTO = '../../node_modules/@grpc/reflection/build/proto/grpc/reflection/v1/reflection.proto';
@@ -29,7 +30,7 @@ describe('what a caller can hold before it shows a key', () => {
 
   before(async () => {
     const env = { NODE_OPTIONS: preload('support/limits.js'), LIMITS: JSON.stringify(LIMITS) };
-    dev = await startDev({ resources: noDefaultPods, env });
+    dev = await startDev({ resources: NO_PODS, env });
   });
   beforeEach(() => (raw = connectRaw(dev.grpcAddress)));
   afterEach(() => raw.close());

@@ -10,8 +10,9 @@ import { pino } from 'pino';
 import { stringify } from 'yaml';
 import { Store } from '../../dist/core/store/store.js';
 import { startGateway } from '../../dist/gateway/gateway.js';
-import { noDefaultPods, openCall, openSignalCall, range } from '../support/calls.js';
+import { openCall, openSignalCall, range } from '../support/calls.js';
 import { startInstallation } from '../support/installation.js';
+import { NO_REPORT_PODS } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const keys = [
@@ -40,7 +41,7 @@ describe('API keys', () => {
     const spec = { pool: { warm: 1, maxPods: 1, slotsPerPod: 20 } };
     site = await startInstallation({
       resources: [
-        noDefaultPods[1],
+        NO_REPORT_PODS,
         { kind: 'StreamProcessor', spec },
         { kind: 'StreamProcessor', namespace: 'lab', spec },
       ],

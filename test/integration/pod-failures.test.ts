@@ -1,24 +1,16 @@
 import { expect } from 'chai';
-import {
-  noDefaultPods,
-  openCall,
-  openSignalCall,
-  range,
-  streamProcessor,
-  undisturbed,
-} from '../support/calls.js';
-import { startInstallation } from '../support/installation.js';
+import { openCall, openSignalCall, range, undisturbed } from '../support/calls.js';
+import { preload, startInstallation } from '../support/installation.js';
+import { NO_PODS, streamProcessor, templateWith } from '../support/resources.js';
 import { until } from '../support/until.js';
 
-const POISON = new URL('../support/poison.js', import.meta.url).href;
-const env = [{ name: 'NODE_OPTIONS', value: `--import=${POISON}` }];
-const template = { spec: { containers: [{ name: 'processor', env }] } };
+const template = templateWith({ NODE_OPTIONS: preload('support/poison.js') });
 const common = {
   signal: { filters: [{ type: 'bandpass', order: 4, lowHz: 0.5, highHz: 20 }] },
   checkpoint: { interval: '100ms' },
 };
 const resources = [
-  ...noDefaultPods,
+  ...NO_PODS,
   streamProcessor('single', { ...common, pool: { warm: 1, template } }),
   streamProcessor('packed', { ...common, pool: { warm: 1, slotsPerPod: 500, template } }),
 ];

@@ -1,21 +1,20 @@
 import { expect } from 'chai';
 import {
   alphasOf,
-  noDefaultPods,
   openBothCalls,
   openCall,
   openSignalCall,
-  streamProcessor,
   undisturbed,
 } from '../support/calls.js';
 import { startInstallation } from '../support/installation.js';
 import { jobsAt, risk } from '../support/jobs.js';
 import { ask, setFull, stopPersisting } from '../support/redis-faults.js';
 import { startReplicatedRedis } from '../support/redis-topologies.js';
+import { NO_REPORT_PODS, streamProcessor } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const pool = { warm: 1, maxPods: 2, slotsPerPod: 20 };
-const resources = [noDefaultPods[1], streamProcessor('default', { pool })];
+const resources = [NO_REPORT_PODS, streamProcessor('default', { pool })];
 
 /** The statuses with which a new call of each API ends. */
 async function refusals(address) {

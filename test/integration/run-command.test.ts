@@ -1,7 +1,9 @@
 import { expect } from 'chai';
 import { startDev } from '../support/dev.js';
-import { endless, jobsAt, NO_STREAM_PODS, settingsFile } from '../support/jobs.js';
+import { endless, jobsAt } from '../support/jobs.js';
 import { jsonLines, startProgram } from '../support/program.js';
+import { NO_STREAM_PODS } from '../support/resources.js';
+import { settingsFile } from '../support/settings-file.js';
 import { until } from '../support/until.js';
 
 const HISTORY =

@@ -8,17 +8,10 @@ import {
   ProcessorService,
 } from '../../core/generated/emberpool/processor/v1/processor.js';
 import { streamLimits } from '../../core/limits/streams.js';
-import {
-  chunkOf,
-  noDefaultPods,
-  openCall,
-  openSignalCall,
-  range,
-  streamProcessor,
-  undisturbed,
-} from '../support/calls.js';
+import { chunkOf, openCall, openSignalCall, range, undisturbed } from '../support/calls.js';
 import { startDev } from '../support/dev.js';
 import { connectRaw } from '../support/raw-calls.js';
+import { NO_REPORT_PODS, streamProcessor } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const packed = { warm: 1, maxPods: 1, slotsPerPod: 50 };
@@ -29,7 +22,7 @@ describe('stream calls', () => {
   before(async () => {
     dev = await startDev({
       resources: [
-        noDefaultPods[1],
+        NO_REPORT_PODS,
         streamProcessor('default', { pool: packed, checkpoint: { interval: '100ms' } }),
         streamProcessor('hop', { signal: { hopSize: 1, windowSize: 64 }, pool: packed }),
         streamProcessor('vast', {

@@ -1,8 +1,10 @@
 import { expect } from 'chai';
 import { startDev } from '../support/dev.js';
-import { jobsAt, NO_STREAM_PODS, RETURNS, risk, settingsFile } from '../support/jobs.js';
+import { jobsAt, RETURNS, risk } from '../support/jobs.js';
 import { startPostgres } from '../support/postgres.js';
+import { NO_STREAM_PODS } from '../support/resources.js';
 import { startS3 } from '../support/s3.js';
+import { settingsFile } from '../support/settings-file.js';
 import { until } from '../support/until.js';
 
 const GROUPS = 1_000_000;

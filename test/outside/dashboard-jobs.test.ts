@@ -3,9 +3,9 @@ import { readFile } from 'node:fs/promises';
 import { createServer } from 'node:http';
 import { expect } from 'chai';
 import { startBrowser, visit } from '../support/browser.js';
-import { streamProcessor } from '../support/calls.js';
 import { startDev } from '../support/dev.js';
 import { startPostgres } from '../support/postgres.js';
+import { NO_STREAM_PODS } from '../support/resources.js';
 
 const HTML = '<b id=made>bold</b>';
 const asNumber = (text) => Number(text.replaceAll(',', ''));
@@ -25,7 +25,7 @@ describe("the dashboard's jobs", () => {
       { name: 'portfolios', http: { url: `http://127.0.0.1:${portfolios.address().port}` } },
     ];
     const resources = [
-      streamProcessor('default', { pool: { warm: 0 } }),
+      NO_STREAM_PODS,
       { kind: 'ProcessorPool', spec: { warm: 1, maxPods: 2, dataSources } },
     ];
     dev = await startDev({ resources });

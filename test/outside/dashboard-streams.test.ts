@@ -3,16 +3,14 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { startBrowser, visit } from '../support/browser.js';
-import { openCall, range, streamProcessor } from '../support/calls.js';
+import { openCall, range } from '../support/calls.js';
 import { startDev } from '../support/dev.js';
 import { startInstallation } from '../support/installation.js';
+import { NO_REPORT_PODS, streamProcessor } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const HTML = '<img src=x onerror=alert(1)><b id=made>"&amp;';
-const resources = [
-  streamProcessor('default', { pool: { warm: 2 } }),
-  { kind: 'ProcessorPool', spec: { warm: 0 } },
-];
+const resources = [streamProcessor('default', { pool: { warm: 2 } }), NO_REPORT_PODS];
 
 /** 25 Hz and 50 Hz, at 400 Hz, as a German spreadsheet saves them. */
 function recording(names, length = 700) {

@@ -1,7 +1,10 @@
 import { expect } from 'chai';
-import { openBothCalls, openCall, streamProcessor, undisturbed } from '../support/calls.js';
-import { preload, startInstallation, templateWith } from '../support/installation.js';
-import { jobsAt, risk, settingsFile, startReceiver } from '../support/jobs.js';
+import { openBothCalls, openCall, undisturbed } from '../support/calls.js';
+import { preload, startInstallation } from '../support/installation.js';
+import { jobsAt, risk } from '../support/jobs.js';
+import { startReceiver } from '../support/receiver.js';
+import { streamProcessor, templateWith } from '../support/resources.js';
+import { settingsFile } from '../support/settings-file.js';
 import { until } from '../support/until.js';
 
 const LONG_JOB = risk(60_000_000, { parallelism: 2, callback: 'app' });

@@ -9,12 +9,15 @@ import { aggregateLimits, httpSourceLimits, postgresLimits } from '../../core/li
 import { tableLimits } from '../../core/limits/tables.js';
 import { readPrices } from '../../core/tables/prices.js';
 import { openSources } from '../../processor/sources/open-sources.js';
-import { chunkOf, openCall, range, streamProcessor } from '../support/calls.js';
+import { chunkOf, openCall, range } from '../support/calls.js';
 import { startDev } from '../support/dev.js';
 import { preload } from '../support/installation.js';
-import { endless, jobsAt, risk, settingsFile, startReceiver } from '../support/jobs.js';
+import { endless, jobsAt, risk } from '../support/jobs.js';
 import { startPostgres } from '../support/postgres.js';
 import { startProxy } from '../support/proxy.js';
+import { startReceiver } from '../support/receiver.js';
+import { streamProcessor } from '../support/resources.js';
+import { settingsFile } from '../support/settings-file.js';
 import { envWith, failureOf, never, runAggregate } from '../support/sources.js';
 import { inPieces, refusalOf } from '../support/table-files.js';
 import { until } from '../support/until.js';

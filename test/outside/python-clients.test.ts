@@ -1,23 +1,9 @@
-import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
 import { expect } from 'chai';
 import { startDev } from '../support/dev.js';
 import { jsonLines, startProgram } from '../support/program.js';
+import { startProxy } from '../support/proxy.js';
 import { pythonWith } from '../support/python.js';
 import { until } from '../support/until.js';
-
-/** Passes connections on to an address, until they are cut. */
-async function startRelay(address) {
-  const sockets = [];
-  const server = createServer((near) => {
-    const far = connect(Number(address.split(':').at(-1)), '127.0.0.1');
-    for (const socket of [near, far]) sockets.push(socket.on('error', () => undefined));
-    near.pipe(far).pipe(near);
-  });
-  await once(server.listen(0, '127.0.0.1').unref(), 'listening');
-  const cut = () => sockets.splice(0).forEach((socket) => socket.destroy());
-  return { address: `127.0.0.1:${server.address().port}`, cut };
-}
 
 describe('clients in Python', () => {
   let python;
@@ -63,13 +49,14 @@ describe('clients in Python', () => {
     expect(results).to.have.length(188);
     for (const { hz } of results) expect(hz).closeTo(10, 200 / 512 / 2);
 
-    const relay = await startRelay(dev.grpcAddress);
+    const relay = await startProxy(dev.grpcAddress);
     const { seen, ended } = device(relay.address, '6');
     await until(() => seen.stdout);
     await killClaimedPod();
     await until(() => seen.stderr.includes('moved to'));
     relay.cut();
     const { code, stdout, stderr } = await ended;
+    await relay.stop();
     expect(code, stderr).to.equal(0);
     expect(stderr).to.include('reconnecting');
     expect(stdout).to.equal(undisturbed.stdout);

@@ -1,9 +1,10 @@
 import { expect } from 'chai';
-import { noDefaultPods, openBothCalls, streamProcessor, undisturbed } from '../support/calls.js';
+import { openBothCalls, undisturbed } from '../support/calls.js';
 import { startInstallation } from '../support/installation.js';
 import { jobsAt, risk } from '../support/jobs.js';
 import { ask } from '../support/redis-faults.js';
 import { startRedisCluster, startSentinelRedis } from '../support/redis-topologies.js';
+import { NO_STREAM_PODS, streamProcessor } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const pool = { warm: 1, maxPods: 2, slotsPerPod: 20 };
@@ -55,7 +56,7 @@ describe('a Redis Cluster', function () {
 
   before(async () => {
     const processors = names.map((name) => streamProcessor(name, { pool }));
-    const resources = [noDefaultPods[0], reports, ...processors];
+    const resources = [NO_STREAM_PODS, reports, ...processors];
     site = await startInstallation({ resources, redis: await startRedisCluster() });
     expected = await undisturbed(site.dev.grpcAddress, 'a', 80);
   });

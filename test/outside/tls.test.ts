@@ -15,9 +15,10 @@ import { connect } from 'node:tls';
 import { promisify } from 'node:util';
 import { expect } from 'chai';
 import { Emberpool } from '../../client/index.js';
-import { chunkOf, noDefaultPods } from '../support/calls.js';
+import { chunkOf } from '../support/calls.js';
 import { createAuthority } from '../support/certificates.js';
 import { startInstallation } from '../support/installation.js';
+import { NO_REPORT_PODS } from '../support/resources.js';
 import { until } from '../support/until.js';
 
 const emberpool = (...args) => promisify(execFile)(process.execPath, ['dist/cli/main.js', ...args]);
@@ -68,7 +69,7 @@ describe('TLS', () => {
     mount(servers.issue('first'));
     const spec = { pool: { warm: 1, maxPods: 1, slotsPerPod: 9 } };
     site = await startInstallation({
-      resources: [noDefaultPods[1], { kind: 'StreamProcessor', spec }],
+      resources: [NO_REPORT_PODS, { kind: 'StreamProcessor', spec }],
     });
     const args = [
       '--tls-cert-file',

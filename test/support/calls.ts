@@ -138,11 +138,3 @@ export function openBothCalls(address, processor = 'default') {
 /** The powers that `StreamSignal` gives for these results. */
 export const alphasOf = (results) =>
   results.map((result) => Math.fround(result.channels[0].bands.alpha));
-
-export const streamProcessor = (name, spec) => ({ kind: 'StreamProcessor', name, spec });
-
-/** Overrides for `dev`'s default pools, for tests that do not use them. */
-export const noDefaultPods = [
-  { kind: 'StreamProcessor', spec: { pool: { warm: 0 } } },
-  { kind: 'ProcessorPool', spec: { warm: 0 } },
-];

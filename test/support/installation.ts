@@ -13,12 +13,6 @@ const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 export const preload = (...files) =>
   files.map((file) => `--import=${new URL(`../${file}`, import.meta.url).href}`).join(' ');
 
-/** A pod template that sets these variables. */
-export function templateWith(variables) {
-  const env = Object.entries(variables).map(([name, value]) => ({ name, value }));
-  return { spec: { containers: [{ name: 'processor', env }] } };
-}
-
 /** Of a process that has loaded memory.js: bytes after a garbage collection, and resident bytes. */
 export async function memoryOf(pid, logs) {
   const seen = logs.length;

@@ -1,10 +1,3 @@
-import { once } from 'node:events';
-import { mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
-import { stringify } from 'yaml';
 import { until } from './until.js';
 
 export const RETURNS = [0.012, -0.008, 0.004, -0.021, 0.017, 0.002, -0.011, 0.009];
@@ -69,36 +62,3 @@ export function jobsAt({ httpUrl }, key?) {
     },
   };
 }
-
-/** An HTTP server on loopback that records its requests. `answer` may be replaced. */
-export async function startReceiver(answer = (_request, response) => response.end()) {
-  const requests = [];
-  const server = createServer(async (request, response) => {
-    const { url, headers } = request;
-    requests.push({ url, headers, body: await text(request).catch(() => '') });
-    receiver.answer(requests.at(-1), response);
-  });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const receiver = {
-    url: `http://127.0.0.1:${server.address().port}`,
-    requests,
-    answer,
-    stop: () => server.close().closeAllConnections(),
-  };
-  return receiver;
-}
-
-/** A YAML file that can be replaced whole. */
-export function settingsFile(content) {
-  const folder = mkdtempSync(join(tmpdir(), 'emberpool-settings-'));
-  const path = join(folder, 'settings.yaml');
-  const write = (next) => {
-    writeFileSync(`${path}.new`, stringify(next));
-    renameSync(`${path}.new`, path);
-  };
-  write(content);
-  return { path, write, remove: () => rmSync(folder, { recursive: true }) };
-}
-
-/** Spares a test the pods of the default StreamProcessor. */
-export const NO_STREAM_PODS = { kind: 'StreamProcessor', spec: { pool: { warm: 0 } } };

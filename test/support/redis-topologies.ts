@@ -1,23 +1,14 @@
-import { once } from 'node:events';
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findOrInstallRedis } from '../../cli/dev/redis-install.js';
+import { freePort } from './free-port.js';
 import { startProgram } from './program.js';
 import { ask, startRedisProxy } from './redis-faults.js';
 import { startRedis } from './redis.js';
 import { until } from './until.js';
 
 const PASSWORD = 'shared';
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
 
 async function startNode(...config) {
   const shared = [

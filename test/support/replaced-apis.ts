@@ -1,8 +1,11 @@
 import { Client, credentials, Metadata } from '@grpc/grpc-js';
 import { ReportRequest, ReportResponse } from '../../core/generated/replaced/analytics.js';
 import { startDev } from './dev.js';
-import { jobsAt, NO_STREAM_PODS, RETURNS, settingsFile, startReceiver } from './jobs.js';
+import { jobsAt, RETURNS } from './jobs.js';
 import { startPostgres } from './postgres.js';
+import { startReceiver } from './receiver.js';
+import { NO_STREAM_PODS } from './resources.js';
+import { settingsFile } from './settings-file.js';
 import { until } from './until.js';
 
 export const KEY = 'secret-of-app';

@@ -9,13 +9,13 @@ import {
   openCall,
   openSignalCall,
   range,
-  streamProcessor,
   undisturbed,
 } from '../../support/calls.js';
 import { preload, startInstallation } from '../../support/installation.js';
 import { jobsAt, risk } from '../../support/jobs.js';
 import { startProxy } from '../../support/proxy.js';
 import { startRedisProxy } from '../../support/redis-faults.js';
+import { streamProcessor } from '../../support/resources.js';
 import { until } from '../../support/until.js';
 
 const { OUTER_NETWORK } = process.env;
