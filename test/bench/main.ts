@@ -8,6 +8,7 @@ import { claims } from './claims.js';
 import { peersPython } from './contenders.js';
 import { Figures } from './figures.js';
 import { overload } from './overload.js';
+import { watchSteal } from './processes.js';
 import { reportSuites } from './reports.js';
 import { streamSuites } from './streams.js';
 
@@ -47,13 +48,17 @@ const isOffline = Object.keys(networkInterfaces()).every((name) => name === 'lo'
 if (!process.env.EMBERPOOL_BENCH_OFFLINE || !isOffline) await runAgainOffline();
 
 const figures = new Figures();
+const stealInRun = watchSteal();
 for (let round = 1; round <= Number(flags.rounds); round++) {
   for (const name of chosen) {
     console.error(`Round ${round}: ${name}`);
+    const stealInSuite = watchSteal();
     await suites[name](figures, flags.only);
+    console.error(`  ${stealInSuite()}`);
   }
 }
 const memory = Math.round(totalmem() / 2 ** 30);
-console.log(`${cpus().length} × ${cpus()[0].model}, ${memory} GiB, Node ${process.version}\n`);
+const machine = `${cpus().length} × ${cpus()[0].model}, ${memory} GiB, Node ${process.version}`;
+console.log(`${machine}; ${stealInRun()}\n`);
 console.log(String(figures));
 if (flags.out) writeFileSync(flags.out, JSON.stringify(figures.values, null, 2));

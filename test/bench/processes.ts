@@ -1,4 +1,4 @@
-/** CPU and memory of a process with all its descendants, from /proc. */
+/** CPU and memory of a process with all its descendants, and of the machine, from /proc. */
 import { readdirSync, readFileSync } from 'node:fs';
 
 const MICROSECONDS_PER_TICK = 10_000;
@@ -38,4 +38,21 @@ export function megabytes(root) {
     Number(/^Pss: +(\d+)/m.exec(read(`/proc/${pid}/smaps_rollup`))?.[1] ?? 0),
   );
   return (kibibytes.reduce((sum, each) => sum + each, 0) * 1024) / 1e6;
+}
+
+function machineTicks() {
+  const [user, nice, system, , , irq, softirq, stolen] = read('/proc/stat')
+    .match(/\d+/g)
+    .map(Number);
+  return { stolen, wanted: user + nice + system + irq + softirq + stolen };
+}
+
+/** Gives a function that says how much CPU a virtual machine's host has withheld since now. */
+export function watchSteal() {
+  const before = machineTicks();
+  return () => {
+    const { stolen, wanted } = machineTicks();
+    const percent = (100 * (stolen - before.stolen)) / (wanted - before.wanted);
+    return `the host withheld ${percent.toFixed(1)}% of the CPU time asked for`;
+  };
 }
